@@ -34,10 +34,12 @@ KEYS = {
     "end": "\x1b[F",
     "next plots": "p",
     "zoom": "z",
+    "zoom out": "z",
     "key help": "?",
     "close": "\x1b[27u",
     "theme": "t",
 }
+ROUNDS, LOOKS = 10, 6
 random = np.random.default_rng(0)
 
 
@@ -59,7 +61,7 @@ class Terminal:
 
     def press(self, key: str) -> tuple[float, float]:
         """The wall time and CPU time until the screen first changes."""
-        while self.read(1):
+        while self.read(0.5):
             continue
         start, used = time.monotonic(), self.cpu_s
         os.write(self._port, key.encode())
@@ -124,9 +126,12 @@ def finished(folder: Path) -> None:
             f"{time.monotonic() - start:.2f} s, {terminal.cpu_s:.2f} s of CPU (target 2 s), "
             f"{terminal.memory_MB:.0f} MB"
         )
-        for name, key in KEYS.items():
-            wall_s, cpu_s = terminal.press(key)
-            print(f"tui, key for {name}: {1e3 * wall_s:.0f} ms, {1e3 * cpu_s:.0f} ms of CPU (target 100 ms)")
+        times_ms = 1e3 * np.array([[terminal.press(key) for key in KEYS.values()] for _ in range(ROUNDS)])
+        for name, (wall, cpu) in zip(KEYS, times_ms.transpose(1, 2, 0), strict=True):
+            print(
+                f"tui, key for {name}: median {np.median(wall):.0f} ms, {np.median(cpu):.0f} ms of CPU; "
+                f"the slowest of {ROUNDS}: {wall.max():.0f} ms (target 100 ms)"
+            )
 
 
 def live(folder: Path, minutes: float) -> None:
@@ -144,12 +149,12 @@ def live(folder: Path, minutes: float) -> None:
             recorder.flush()
             while (left_s := start + (beat + 1) / 4 - time.monotonic()) > 0:
                 sent += len(terminal.read(left_s))
-            if beat and beat % (beats // 4) == 0:
+            if beat and beat % (beats // LOOKS) == 0:
                 looks.append((time.monotonic(), terminal.cpu_s, sent, terminal.memory_MB))
     wall_s, cpu_s, written, _ = np.subtract(looks[-1], looks[0])
     memory = ", ".join(f"{look[3]:.1f}" for look in looks)
     print(f"tui, beside 10,000 rows/s: {cpu_s / wall_s:.0%} of a core, {written / wall_s / 1e3:.0f} kB/s")
-    print(f"tui, memory after each quarter of {minutes:g} min: {memory} MB (target: flat)")
+    print(f"tui, memory every {minutes / LOOKS:.3g} min: {memory} MB (target: flat)")
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """Opens the right screen, and says on leaving what is still running."""
 
+import gc
 import math
 import os
 import sys
@@ -64,7 +65,12 @@ def _need_terminal() -> None:
 
 def _run(screen: Screen[None], light: bool) -> None:
     app = Watch(screen, light=light)
-    if error := app.run():
+    gc.freeze()  # or each full collection walks every imported module, and a key waits 50 ms for it
+    try:
+        error = app.run()
+    finally:
+        gc.unfreeze()
+    if error:
         raise error
     if app.return_code:
         raise OSError("the screen has failed; a running test is not affected")

@@ -4,6 +4,12 @@ from rich.style import Style
 from textual.color import Color
 from textual.theme import Theme
 
+# Every widget has these colours, and is restyled for each that changes with the theme. So none does.
+_SCROLLBARS = {f"scrollbar{state}": "#7d8896" for state in ("", "-hover", "-active")} | {
+    f"scrollbar-{part}": "#7d889630"
+    for part in ("background", "background-hover", "background-active", "corner-color")
+}
+
 DARK = Theme(
     "dogbone-dark",
     primary="#6cb6ff",
@@ -16,7 +22,7 @@ DARK = Theme(
     background="#11151b",
     surface="#1a2029",
     panel="#232b37",
-    variables={"footer-key-foreground": "#6cb6ff", "footer-background": "#1a2029"},
+    variables={**_SCROLLBARS, "footer-key-foreground": "#6cb6ff", "footer-background": "#1a2029"},
 )
 LIGHT = Theme(
     "dogbone-light",
@@ -31,7 +37,7 @@ LIGHT = Theme(
     surface="#eef0f2",
     panel="#dfe3e8",
     dark=False,
-    variables={"footer-key-foreground": "#0b5cb8", "footer-background": "#eef0f2"},
+    variables={**_SCROLLBARS, "footer-key-foreground": "#0b5cb8", "footer-background": "#eef0f2"},
 )
 
 
