@@ -20,6 +20,7 @@ from dogbone.daq.channels import amount
 from dogbone.daq.control.run import Run
 from dogbone.daq.errors import InputError
 from dogbone.daq.findings import Event
+from dogbone.daq.process import has_terminal
 from dogbone.daq.record import Record
 from dogbone.daq.record.reader import LIVE
 from dogbone.daq.session import Hooks
@@ -28,10 +29,6 @@ from dogbone.daq.text import clock, quoted
 _EXIT_STATUS = {"tripped": 3, "interrupted": 130}
 _PROGRESS_EVERY_S = 5.0
 _LOUD = ("warning", "alarm", "trip")
-
-
-def has_terminal() -> bool:
-    return all(stream is not None and stream.isatty() for stream in (sys.stdin, sys.stderr))
 
 
 def consent(question: str, yes: bool) -> None:

@@ -1,12 +1,11 @@
 """How a person attends a replay: one test on the screen or by lines on stderr, or a table of many."""
 
-import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -21,6 +20,7 @@ from dogbone.daq.errors import InputError
 from dogbone.daq.findings import Event
 from dogbone.daq.formats.columns import CHANNELS
 from dogbone.daq.formats.source import NoTableError
+from dogbone.daq.process import handling
 from dogbone.daq.replay import Replay
 from dogbone.daq.replay.player import record_at
 from dogbone.daq.text import span
@@ -28,6 +28,7 @@ from dogbone.daq.text import span
 Summary = dict[str, Any]
 
 _STATE_EVERY_S = 5.0
+_INTERRUPTED = "the replay was interrupted"
 
 
 @dataclass(frozen=True)
@@ -96,18 +97,9 @@ def _announce(event: Event) -> None:
         print(end="\a", file=sys.stderr, flush=True)
 
 
-@contextmanager
-def _stopped_by_signals(replay: Replay) -> Iterator[None]:
+def _stopped_by_signals(replay: Replay) -> AbstractContextManager[None]:
     """Ctrl-C ends the replay in good order, with its summary."""
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    before = [
-        signal.signal(number, lambda *_: replay.stop("the replay was interrupted")) for number in numbers
-    ]
-    try:
-        yield
-    finally:
-        for number, handler in zip(numbers, before, strict=True):
-            signal.signal(number, handler)
+    return handling(dict.fromkeys(("SIGINT", "SIGTERM"), lambda *_: replay.stop(_INTERRUPTED)))
 
 
 def on_screen(replay: Replay, how: Manner) -> Summary:
@@ -150,7 +142,7 @@ def conclude(summary: Summary, out: Path | None, as_json: bool) -> None:
             tell(f"WARNING: {warning}")
     if out:
         tell(f"The record is {out}")
-    if summary["reason"] == "the replay was interrupted":
+    if summary["reason"] == _INTERRUPTED:
         raise typer.Exit(130)
 
 

@@ -1,6 +1,5 @@
 """`check`, `run` and `resume` as Python calls. Calling one is the consent that the command asks for."""
 
-import os
 from collections.abc import Callable, Coroutine, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -14,10 +13,10 @@ from dogbone.cli.simulated.building import build, set_faults
 from dogbone.daq import session
 from dogbone.daq.checking import check_test
 from dogbone.daq.errors import InputError
+from dogbone.daq.files import Place, refuse_existing
 from dogbone.daq.mqtt import broker_of, probe_broker, publishing
 from dogbone.daq.record import Record
 from dogbone.daq.record.reader import LIVE
-from dogbone.daq.record.recorder import refuse_existing
 from dogbone.daq.rig import Rig, RigFile, load_rig, parse_rig
 from dogbone.daq.session import Hooks, Probe
 from dogbone.daq.testfile import Test, load_test, recorded_test
@@ -25,7 +24,6 @@ from dogbone.drivers.bus import Links
 from dogbone.simulators import clock
 
 T = TypeVar("T")
-Place = str | os.PathLike[str]
 
 SIM = "sim"
 
@@ -104,6 +102,12 @@ def check_resume(path: Place, *, rig: Place | None = None) -> Probe:
         return _on(test, _rig_of(record, rig), partial(_probe, test), saved=_saved(record))
 
 
+def refuse_simulation(speed: float | None, seed: int, faults: Sequence[str]) -> None:
+    """For a real rig."""
+    if faults or speed is not None or seed:
+        raise InputError("--speed, --seed and --fault are for the simulated rig; drop them, or use --rig sim")
+
+
 async def _probe(test: Test, made: Rig, _: Bench | None) -> Probe:
     async with session.connected(test, made) as found:
         return found
@@ -171,8 +175,7 @@ def _on(
             return clock.run(
                 simulated(log), speed=speed, start_s=saved["time_s"] + _SIMULATED_GAP_S if saved else 0.0
             )
-    if faults or speed is not None or seed:
-        raise InputError("--speed, --seed and --fault are for the simulated rig; drop them, or use --rig sim")
+    refuse_simulation(speed, seed, faults)
     with _tracing(trace) as log:
         real = Rig(file, Links(trace=log))
         with real.claim():
@@ -184,7 +187,6 @@ def _tracing(path: Place | None) -> Iterator[TextIO | None]:
     if path is None:
         yield None
         return
-    if Path(path).exists():
-        raise InputError(f"{path}: exists already, and is never overwritten; give --trace another name")
+    refuse_existing(Path(path), "--trace")
     with Path(path).open("x", encoding="utf-8") as log:
         yield log

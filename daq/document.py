@@ -2,7 +2,6 @@
 
 import codecs
 import json
-import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -13,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 
 from dogbone.daq import units
 from dogbone.daq.errors import InputError
+from dogbone.daq.files import Place, exists_already
 from dogbone.daq.text import nearest
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -74,7 +74,7 @@ def parse(text: str, name: str) -> dict[str, Any]:
         raise InputError(f"{name}: is not valid TOML: {error}; {hint}") from None
 
 
-def load(path: str | os.PathLike[str]) -> dict[str, Any]:
+def load(path: Place) -> dict[str, Any]:
     return parse(read_text(Path(path)), str(path))
 
 
@@ -83,7 +83,7 @@ def write_new(path: Path, text: str) -> None:
         with path.open("x", encoding="utf-8") as file:
             file.write(text)
     except FileExistsError:
-        raise InputError(f"{path}: exists already, and is never overwritten; choose another name") from None
+        raise exists_already(path) from None
 
 
 def validate(model: type[Model], table: object, name: str, key: str = "") -> Model:

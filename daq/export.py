@@ -12,9 +12,9 @@ import numpy as np
 
 from dogbone.analysis.blocks import Block, length, take
 from dogbone.daq.errors import InputError
+from dogbone.daq.files import Place, refuse_existing
 from dogbone.daq.formats.writers import WRITERS, XLSX_ROWS, Rows
 from dogbone.daq.record import Record
-from dogbone.daq.record.recorder import refuse_existing
 from dogbone.daq.record.schema import quoted
 from dogbone.daq.text import nearest
 
@@ -23,8 +23,8 @@ _ALL = (-math.inf, math.inf)
 
 
 def export(
-    record: str | os.PathLike[str],
-    out: str | os.PathLike[str],
+    record: Place,
+    out: Place,
     table: str | None = None,
     *,
     time_s: Span = _ALL,
@@ -62,7 +62,7 @@ def export(
     return written
 
 
-def copy_record(record: str | os.PathLike[str], out: str | os.PathLike[str]) -> None:
+def copy_record(record: Place, out: Place) -> None:
     """The whole record as it stands at one moment, in one file, also while its test runs."""
     with Record(record) as source, _new_file(Path(out)) as part:
         source.query("VACUUM INTO ?", (str(part),))

@@ -17,6 +17,7 @@ from pydantic import Field
 
 from dogbone.daq import document
 from dogbone.daq.errors import InputError
+from dogbone.daq.files import Place
 from dogbone.daq.text import nearest
 from dogbone.drivers import registry
 from dogbone.drivers.bus import Links
@@ -52,7 +53,7 @@ def template() -> str:
     return resources.files(__package__).joinpath("rig.toml").read_text(encoding="utf-8")
 
 
-def load_rig(path: str | os.PathLike[str]) -> RigFile:
+def load_rig(path: Place) -> RigFile:
     return parse_rig(document.read_text(Path(path)), str(path))
 
 

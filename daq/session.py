@@ -41,9 +41,7 @@ class Hooks:
     on_event: Callable[[Event], None] = lambda event: None
     on_start: Callable[[Supervisor], None] = lambda supervisor: None
     hands: Hands | None = None
-    simulated: Callable[[], dict[str, Any]] | None = (
-        None  # the state of a simulated rig, to keep in the record
-    )
+    simulated: Callable[[], dict[str, Any]] | None = None  # gives the rig's state, for the record
 
 
 @asynccontextmanager
@@ -124,8 +122,7 @@ def _recollect(run: Run, record: Record) -> Counter[str]:
             counts.update({table: length(rows) for table, rows in findings.rows.items()})
             results |= findings.results
             ended = findings if findings.end else ended
-    keys = record.query("SELECT key FROM facts WHERE key LIKE 'memory.%'")
-    run.memory = {key.removeprefix("memory."): record.fact(key) for (key,) in keys}
+    run.memory = {key.removeprefix("memory."): value for key, value in record.memory.items()}
     run.memory.pop("fallback_C", None)  # the controller may have been set by hand meanwhile
     run.checks = record.fact("checks", [])
     run.cycle = int(

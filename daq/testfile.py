@@ -4,7 +4,6 @@ A kind is `kinds/<kind>.py`, whose `TEST` is a subclass of `Test`, and its templ
 """
 
 import asyncio
-import os
 from abc import abstractmethod
 from collections.abc import Sequence
 from contextlib import suppress
@@ -17,6 +16,7 @@ from pydantic import PrivateAttr
 
 from dogbone.daq import document
 from dogbone.daq.errors import InputError
+from dogbone.daq.files import Place
 from dogbone.daq.findings import Analysis
 from dogbone.daq.plan import Plan
 from dogbone.daq.sections import Acquisition, Interlocks, Limits, Simulation
@@ -120,7 +120,7 @@ def template(kind: str) -> str:
     return resources.files(_KINDS).joinpath(f"{kind}.toml").read_text(encoding="utf-8")
 
 
-def load_test(path: str | os.PathLike[str]) -> Test:
+def load_test(path: Place) -> Test:
     path = Path(path)
     return parse_test(document.read_text(path), str(path), path.resolve().parent)
 

@@ -1,7 +1,6 @@
 """Writes the report of a test, or of a series, as one HTML file that needs no network."""
 
 import base64
-import os
 from collections.abc import Sequence
 from datetime import datetime
 from importlib import resources
@@ -12,16 +11,13 @@ import jinja2
 import matplotlib
 
 from dogbone.daq.errors import InputError
-from dogbone.daq.life.fatigue_tests import distinct
+from dogbone.daq.files import Place, distinct, exists_already, listed, refuse_existing
 from dogbone.daq.record import Record, is_record
-from dogbone.daq.record.recorder import refuse_existing
 from dogbone.daq.replay import recordings_in
 from dogbone.daq.text import printable
 from dogbone.reports import series, single, style
 from dogbone.reports.content import Picture, Report
 from dogbone.reports.evidence import Evidence
-
-Place = str | os.PathLike[str]
 
 
 def write_report(
@@ -38,7 +34,7 @@ def write_report(
     ending = style.picture_format(f"figure.{figure_format}")
     if folder is not None and not (folder.is_dir() or (folder.parent.is_dir() and not folder.exists())):
         raise InputError(f"{folder}: cannot be the folder for the figures; choose another with --figures")
-    paths = _records([records] if isinstance(records, str | os.PathLike) else records)
+    paths = _records(listed(records))
     if len(paths) > 1:
         report = series.report_of(paths)
     else:
@@ -50,9 +46,7 @@ def write_report(
         for number, picture in enumerate(pictures, 1):
             path = folder / f"{out.stem}-{number:02}-{picture.name}.{ending}"
             if path.exists():
-                raise InputError(
-                    f"{path}: exists already, and is never overwritten; choose another --figures"
-                )
+                raise exists_already(path, "--figures")
             files[path] = style.render(picture.figure, ending)
         folder.mkdir(exist_ok=True)
     for path, content in files.items():

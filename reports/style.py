@@ -1,7 +1,6 @@
 """The look of every figure, and the way it is saved. Nothing here touches pyplot or a display."""
 
 import io
-import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter
 
 from dogbone.daq.errors import InputError
+from dogbone.daq.files import Place
 from dogbone.daq.text import one_line
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
@@ -65,7 +65,7 @@ def label(text: str, most: int = 40) -> str:
     return f" {text}" if text.startswith("_") else text
 
 
-def picture_format(path: str | os.PathLike[str]) -> str:
+def picture_format(path: Place) -> str:
     ending = Path(path).suffix.lower().removeprefix(".")
     if ending not in _UNDATED:
         raise InputError(f"{path}: a figure's name must end in .png, .svg or .pdf")
@@ -80,7 +80,7 @@ def render(figure: Figure, ending: str = "svg") -> bytes:
     return picture.getvalue()
 
 
-def save(figure: Figure, path: str | os.PathLike[str]) -> None:
+def save(figure: Figure, path: Place) -> None:
     """PNG, SVG or PDF, by the ending."""
     Path(path).write_bytes(render(figure, picture_format(path)))
 

@@ -2,23 +2,21 @@
 
 import gc
 import math
-import os
 import sys
 from collections.abc import Sequence
 from contextlib import closing
-from pathlib import Path
 
 from textual.screen import Screen
 
 from dogbone.daq.errors import InputError
+from dogbone.daq.files import Place, listed
+from dogbone.daq.process import has_terminal
 from dogbone.daq.record import Record
 from dogbone.daq.text import printable, quoted
 from dogbone.tui.app import Watch
 from dogbone.tui.overview import Overview, Source
 from dogbone.tui.records import Records
 from dogbone.tui.screen import RecordScreen
-
-Place = str | os.PathLike[str]
 
 
 def watch(paths: Place | Sequence[Place], *, speed: float | None = None, light: bool = False) -> None:
@@ -27,7 +25,7 @@ def watch(paths: Place | Sequence[Place], *, speed: float | None = None, light: 
     With `speed`, a record that no test is running in plays from its start, at so many times real time;
     one that has no times, at so many cycles a second. Leaving never touches a test.
     """
-    places = [Path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+    places = listed(paths)
     alone = len(places) == 1 and not places[0].is_dir()
     if speed is not None and not (alone and 0 < speed < math.inf):
         raise InputError("a speed is a number above zero, for one record: dogbone watch test.db --speed 60")
@@ -58,8 +56,7 @@ def watch_source(source: Source, *, light: bool = False) -> None:
 
 
 def _need_terminal() -> None:
-    # Textual draws on stderr, so stdout may well be a pipe that takes the result.
-    if not all(stream and stream.isatty() for stream in (sys.stdin, sys.stderr)):
+    if not has_terminal():
         raise InputError("the screen needs a terminal (ssh -t gives one); without one, use dogbone summary")
 
 

@@ -30,7 +30,6 @@ from dogbone.tui.viewer import View, Viewer, Wish
 Result = TypeVar("Result")
 
 _EVERY_S = 0.25
-_ANSWER_WITHIN_S = 10
 _LOGGED_EVENTS = 500
 _PLAYBACK = ("play", "step", "faster", "slower", "go", "start", "end")
 _PLACE = re.compile(r"([0-9]{1,12}(?:\.[0-9]{0,9})?) *(s|min|h|)")
@@ -156,12 +155,7 @@ class RecordScreen(Screen[None]):
     def _give(self, command: str, text: str = "") -> None:
         def give() -> str | None:
             with Record(self.path) as record:
-                number, deadline = record.give(command, text), time.monotonic() + _ANSWER_WITHIN_S
-                while (outcome := record.outcome(number)) is None and time.monotonic() < deadline:
-                    if not self.is_running:
-                        break
-                    time.sleep(0.05)
-                return outcome
+                return record.await_outcome(record.give(command, text), lambda: self.is_running)
 
         async def report() -> None:
             try:

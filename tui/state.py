@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from dogbone.daq.record.reader import LIVE
+from dogbone.daq.record.reader import LIVE, latest_readings
 from dogbone.daq.text import one_line, span
 from dogbone.tui.quantities import finite, quantity
 
@@ -87,8 +87,7 @@ def state_of(key: str, status: str, facts: Mapping[str, Any], silent_s: float | 
     """From a record's facts `name`, `kind`, `reason`, `live`, `results` and `ranges`, any of them absent."""
     live, results = facts.get("live") or {}, facts.get("results") or {}
     going = live if status in LIVE else {}
-    found = {"cycle": live.get("cycle") or results.get("cycles"), "crack_mm": results.get("crack_mm")}
-    readings = {**(live.get("readings") or {}), **{k: v for k, v in found.items() if v is not None}}
+    readings = latest_readings(live, results)
     last_s = (facts.get("ranges") or {}).get("time_s", [None])[-1]
     lefts = [finite(going.get("time_left_s")), finite(results.get("time_left_s")) if going else None]
     return State(

@@ -8,7 +8,7 @@ import numpy as np
 
 from dogbone.analysis.blocks import Block, join, length, take
 from dogbone.analysis.extremes import thin
-from dogbone.daq.record import Record, codec, schema
+from dogbone.daq.record import Record
 
 _CACHED_BLOCKS = 8
 _BUCKETS = 512
@@ -69,15 +69,8 @@ class Stream:
         return float(known[0]) if len(known) else np.inf
 
     def _read(self, row: int) -> tuple[int, Block]:
-        query = (
-            "SELECT end_row, layout, data, rows FROM blocks WHERE stream = ? AND end_row > ? "
-            "ORDER BY end_row LIMIT 1"
-        )
-        try:
-            ((end_row, layout, data, rows),) = self._record.query(query, (self._name, row))
-            return end_row - rows, self._record.with_stress(codec.decode(layout, data, rows))
-        except ValueError as error:
-            raise schema.unreadable(self._record.path, error) from None
+        first, block = self._record.block_at(row, self._name)
+        return first, self._record.with_stress(block)
 
 
 class Trace:

@@ -1,4 +1,3 @@
-import time
 from pathlib import Path
 from typing import Annotated
 
@@ -9,8 +8,6 @@ from dogbone.cli.output import Json, tell
 from dogbone.daq.errors import InputError
 
 app = typer.Typer()
-
-_PATIENCE_S = 10.0
 
 
 @app.command()
@@ -79,9 +76,7 @@ def _give(path: Path, command: str, text: str = "") -> None:
     from dogbone.daq.record import Record
 
     with Record(path) as record:
-        number, deadline = record.give(command, text), time.monotonic() + _PATIENCE_S
-        while (outcome := record.outcome(number)) is None and time.monotonic() < deadline:
-            time.sleep(0.05)
+        outcome = record.await_outcome(record.give(command, text))
     if outcome is None:
         tell(f"dogbone: {path}: the run has not answered; if the machine must stop, stop it at its console")
         raise typer.Exit(3)

@@ -58,9 +58,9 @@ def replay(
     from dataclasses import replace
 
     from dogbone.cli import replaying
-    from dogbone.cli.attending import has_terminal
     from dogbone.daq import formats
-    from dogbone.daq.record.recorder import refuse_existing
+    from dogbone.daq.files import refuse_existing
+    from dogbone.daq.process import has_terminal
     from dogbone.daq.replay import Replay, recordings_in
     from dogbone.daq.replay.sources import load_test_for
 

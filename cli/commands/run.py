@@ -1,10 +1,15 @@
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from dogbone.cli.options import Faults, Headless, Mqtt, Out, RecordPath, Seed, Speed, Trace, Yes, speed_of
 from dogbone.cli.output import Json, tell
+from dogbone.daq.files import refuse_existing
+from dogbone.daq.process import has_terminal
 
 if TYPE_CHECKING:
     from dogbone.daq.testfile import Test
@@ -12,6 +17,29 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 _TICKS_A_SECOND = 200  # on screen: about a minute for the LCF demo
+
+
+@dataclass(frozen=True)
+class _Manner:
+    """The options that `demo`, `run` and `resume` share."""
+
+    speed: str | None
+    seed: int
+    faults: list[str]
+    trace: Path | None
+    mqtt: str | None
+    headless: bool
+    as_json: bool
+
+    def check(self, *, simulated: bool) -> None:
+        """Before consent is asked for, so that a yes is never followed by a complaint about an option."""
+        from dogbone.cli.running import refuse_simulation
+
+        pace = speed_of(self.speed)
+        if not simulated:
+            refuse_simulation(pace, self.seed, self.faults)
+        if self.trace is not None:
+            refuse_existing(self.trace, "--trace")
 
 
 @app.command()
@@ -29,12 +57,12 @@ def demo(
 
     Example: dogbone demo tmf
     """
+    from dogbone.cli.attending import new_record
     from dogbone.daq.testfile import parse_test, template
 
     test = parse_test(template(kind), f"the {kind} demo")
-    _start(
-        ["demo", kind], test, "sim", out, f"demo-{kind}", speed, seed, faults, None, mqtt, headless, as_json
-    )
+    how = _Manner(speed, seed, faults or [], None, mqtt, headless, as_json)
+    _start(["demo", kind], test, "sim", out or new_record(f"demo-{kind}"), how)
 
 
 @app.command()
@@ -58,17 +86,18 @@ def run(
     Example: dogbone run test.toml --rig rig.toml --out test.db
     """
     from dogbone.cli import attending, planning, running
-    from dogbone.daq.record.recorder import refuse_existing
     from dogbone.daq.testfile import load_test
 
     test = load_test(file)
+    how = _Manner(speed, seed, faults or [], trace, mqtt, headless, as_json)
+    how.check(simulated=rig == running.SIM)
     if out is not None:
         refuse_existing(out)
     if rig != running.SIM and not yes:
         tell(planning.describe(test, running.check(test, rig, mqtt=mqtt)))
         attending.consent("Start? The machine will move and heat", yes)
     command = ["run", str(file.resolve()), "--rig", rig, "--yes"]
-    _start(command, test, rig, out, file.stem, speed, seed, faults, trace, mqtt, headless, as_json)
+    _start(command, test, rig, out or attending.new_record(file.stem), how)
 
 
 @app.command()
@@ -94,68 +123,49 @@ def resume(
     from dogbone.daq.testfile import recorded_test
 
     other = "sim" if rig == Path("sim") else rig
-    pace, probe = speed_of(speed), running.check_resume(record, rig=other)
+    how = _Manner(speed, 0, faults or [], trace, mqtt, headless, as_json)
     with Record(record) as opened:
+        probe = running.check_resume(record, rig=other)
+        simulated = None if opened.fact("simulated") is None else recorded_test(opened)
+        how.check(simulated=simulated is not None)
         tell(planning.compare(opened, probe))
-        test, simulated = recorded_test(opened), opened.fact("simulated") is not None
     attending.consent("Resume? The machine will move and heat", yes)
-    if headless or not attending.has_terminal():
-        attending.headless(
-            record,
-            lambda hooks: running.resume(
-                record, rig=other, speed=pace, faults=faults or (), trace=trace, mqtt=mqtt, hooks=hooks
-            ),
-            as_json,
-        )
-        return
-    speed = speed or (_screen_speed(test) if simulated else None)
-    options = _options(rig=rig, speed=speed, trace=trace, mqtt=mqtt, fault=faults)
-    attending.on_screen(record, ["resume", str(record.resolve()), "--yes", "--headless", *options], as_json)
+    command = ["resume", str(record.resolve()), "--yes", *_options(rig=rig)]
+    _attend(partial(running.resume, record, rig=other), command, record, simulated, how)
 
 
-def _start(
-    command: list[str],
-    test: "Test",
-    rig: str,
-    out: Path | None,
-    stem: str,
-    speed: str | None,
-    seed: int,
-    faults: list[str] | None,
-    trace: Path | None,
-    mqtt: str | None,
-    headless: bool,
-    as_json: bool,
-) -> None:
-    from dogbone.cli import attending, running
-    from dogbone.daq.record.recorder import refuse_existing
+def _start(command: list[str], test: "Test", rig: str, path: Path, how: _Manner) -> None:
+    from dogbone.cli import running
 
-    path, pace = out or attending.new_record(stem), speed_of(speed)
     refuse_existing(path)
-    if headless or not attending.has_terminal():
-        attending.headless(
-            path,
-            lambda hooks: running.run(
-                test,
-                rig,
-                path,
-                speed=pace,
-                seed=seed,
-                faults=faults or (),
-                trace=trace,
-                mqtt=mqtt,
-                hooks=hooks,
-            ),
-            as_json,
-        )
+    work = partial(running.run, test, rig, path, seed=how.seed)
+    _attend(
+        work, [*command, *_options(out=path, seed=how.seed)], path, test if rig == running.SIM else None, how
+    )
+
+
+def _attend(
+    work: Callable[..., dict[str, Any]],
+    command: list[str],
+    path: Path,
+    simulated: "Test | None",
+    how: _Manner,
+) -> None:
+    """Does the `work` in this process or, under a screen, has another do it by the `command`."""
+    from dogbone.cli import attending
+
+    pace = speed_of(how.speed)
+    if how.headless or not has_terminal():
+        work = partial(work, speed=pace, faults=how.faults, trace=how.trace, mqtt=how.mqtt)
+        attending.headless(path, lambda hooks: work(hooks=hooks), how.as_json)
         return
-    speed = speed or (_screen_speed(test) if rig == running.SIM else None)
-    options = _options(out=path, speed=speed, seed=seed, trace=trace, mqtt=mqtt, fault=faults)
-    attending.on_screen(path, [*command, "--headless", *options], as_json)
+    speed = how.speed or (simulated and _screen_speed(simulated))
+    options = _options(speed=speed, trace=how.trace, mqtt=how.mqtt, fault=how.faults)
+    attending.on_screen(path, [*command, "--headless", *options], how.as_json)
 
 
-def _screen_speed(test: "Test") -> str:
-    return str(test.simulation.speed or max(1.0, _TICKS_A_SECOND * test.plan().tick_s))
+def _screen_speed(test: "Test") -> float:
+    return test.simulation.speed or max(1.0, _TICKS_A_SECOND * test.plan().tick_s)
 
 
 def _options(**given: object) -> list[str]:

@@ -2,14 +2,14 @@
 
 import asyncio
 import signal
-import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from dogbone.cli import realtime
 from dogbone.cli.simulated.building import build, set_faults
-from dogbone.daq.record.recorder import refuse_existing
+from dogbone.daq.files import refuse_existing
+from dogbone.daq.process import handling
 from dogbone.daq.testfile import Test
 
 
@@ -22,9 +22,7 @@ def serve(
     ready: Callable[[], None] = lambda: None,
 ) -> None:
     """Until Ctrl-C or termination. The rig file is deleted then, since its addresses are gone."""
-    if threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with suppress(KeyboardInterrupt):
+    with handling({"SIGTERM": signal.default_int_handler}), suppress(KeyboardInterrupt):
         realtime.run(_serve(test, out, seed, faults, ready))
 
 

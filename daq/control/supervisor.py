@@ -3,9 +3,8 @@
 import asyncio
 import math
 import signal
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, suppress
 from typing import Any
 
 from dogbone.daq.control.bookkeeping import Bookkeeper
@@ -13,6 +12,7 @@ from dogbone.daq.control.intake import Intake
 from dogbone.daq.control.interlocks import Alarm
 from dogbone.daq.control.run import Cause, Run
 from dogbone.daq.control.stopping import Stop
+from dogbone.daq.process import handling
 
 
 class Supervisor:
@@ -106,11 +106,7 @@ class Supervisor:
             )
         self.run.end(Cause("interrupted", reason))
 
-    @contextmanager
-    def _signals(self) -> Iterator[None]:
-        if threading.current_thread() is not threading.main_thread():
-            yield
-            return
+    def _signals(self) -> AbstractContextManager[None]:
         loop = asyncio.get_running_loop()
 
         def stop(number: int, _: object) -> None:
@@ -119,17 +115,8 @@ class Supervisor:
                 loop.call_soon_threadsafe(self._interrupt, f"the test was interrupted by {how}")
 
         # A terminal that closes does not touch the test; nor may Ctrl-Z leave a machine with no one watching.
-        wanted = dict.fromkeys(("SIGINT", "SIGTERM", "SIGBREAK", "SIGQUIT"), stop)
-        handlers = {**wanted, "SIGHUP": signal.SIG_IGN, "SIGTSTP": signal.SIG_IGN}
-        numbers = {
-            getattr(signal, name): handler for name, handler in handlers.items() if hasattr(signal, name)
-        }
-        before = {number: signal.signal(number, handler) for number, handler in numbers.items()}  # type: ignore[arg-type]
-        try:
-            yield
-        finally:
-            for number, handler in before.items():
-                signal.signal(number, handler)
+        stopping = dict.fromkeys(("SIGINT", "SIGTERM", "SIGBREAK", "SIGQUIT"), stop)
+        return handling({**stopping, "SIGHUP": signal.SIG_IGN, "SIGTSTP": signal.SIG_IGN})
 
 
 async def _cancel(tasks: Sequence[asyncio.Task[None]]) -> None:

@@ -1,9 +1,9 @@
 """Options for reading a file, saved so that the lab's next file needs none."""
 
 from dataclasses import asdict
-from os import PathLike
 from pathlib import Path
 
+from dogbone.daq.files import Place
 from dogbone.daq.formats.source import ReadOptions
 
 _REMARK = """\
@@ -12,7 +12,7 @@ _REMARK = """\
 """
 
 
-def save_mapping(options: ReadOptions, path: str | PathLike[str]) -> None:
+def save_mapping(options: ReadOptions, path: Place) -> None:
     import tomli_w
 
     from dogbone.daq import document
@@ -21,7 +21,7 @@ def save_mapping(options: ReadOptions, path: str | PathLike[str]) -> None:
     document.write_new(Path(path), _REMARK + tomli_w.dumps(table))
 
 
-def load_mapping(path: str | PathLike[str]) -> ReadOptions:
+def load_mapping(path: Place) -> ReadOptions:
     from pydantic import BaseModel
 
     from dogbone.daq import document

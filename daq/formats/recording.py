@@ -1,18 +1,17 @@
 """Another system's recording, as blocks in dogbone's names and units."""
 
 import math
-import re
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from itertools import pairwise
-from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
 from dogbone.analysis.blocks import Array, Block, length, take
 from dogbone.daq.errors import InputError
+from dogbone.daq.files import Place, listed, natural_order
 from dogbone.daq.formats.choice import Choice, Known
 from dogbone.daq.formats.columns import CHANNELS, SIGNED, Column, column_setting, stem
 from dogbone.daq.formats.opening import open_source
@@ -25,17 +24,16 @@ from dogbone.daq.text import printable
 
 
 def open_recording(
-    paths: str | PathLike[str] | Sequence[str | PathLike[str]],
+    paths: Place | Sequence[Place],
     options: ReadOptions | None = None,
     *,
     known: Known | None = None,
     follow: bool = False,
 ) -> "Recording":
     """One test, in one file or in several. Where a file is ambiguous, the error names the option."""
-    listed = [paths] if isinstance(paths, str | PathLike) else paths
-    if not listed:
+    if not (files := listed(paths)):
         raise InputError("no file was given")
-    return Recording([Path(path) for path in listed], options or ReadOptions(), known or Known(), follow)
+    return Recording(files, options or ReadOptions(), known or Known(), follow)
 
 
 class Recording:
@@ -287,7 +285,7 @@ def _in_order(parts: list[Choice]) -> list[Choice]:
                 return [parts[index] for index in sorted(range(len(parts)), key=spans.__getitem__)]
     names = [str(part.source.path) for part in parts]
     if names == sorted(names):
-        return sorted(parts, key=lambda part: re.sub(r"\d+", lambda n: n[0].zfill(20), str(part.source.path)))
+        return sorted(parts, key=lambda part: natural_order(part.source.path))
     return parts
 
 

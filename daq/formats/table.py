@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from os import PathLike
 from pathlib import Path
 from typing import Literal
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from dogbone.analysis.blocks import Array, Block
 from dogbone.daq.errors import InputError
+from dogbone.daq.files import Place
 from dogbone.daq.formats.columns import listing, locate, option, stem, unit_conversion
 from dogbone.daq.formats.evidence import LARGEST_BARE_STRAIN
 from dogbone.daq.formats.opening import open_source
@@ -52,9 +52,7 @@ class Table:
     notes: list[str] = field(default_factory=list)
 
 
-def read_table(
-    path: str | PathLike[str], wanted: Sequence[Wanted], options: ReadOptions | None = None
-) -> Table:
+def read_table(path: Place, wanted: Sequence[Wanted], options: ReadOptions | None = None) -> Table:
     """Every row counts here, so one that cannot be read is an error."""
     path, options = Path(path), options or ReadOptions()
     source = open_source(path, options)

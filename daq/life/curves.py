@@ -8,8 +8,9 @@ import numpy as np
 from dogbone.analysis.blocks import Array, take
 from dogbone.analysis.life.creep_law import CreepTest
 from dogbone.daq.errors import InputError
+from dogbone.daq.files import distinct
 from dogbone.daq.formats import ReadOptions, Wanted, read_table
-from dogbone.daq.life.fatigue_tests import Paths, distinct
+from dogbone.daq.life.fatigue_tests import Paths
 from dogbone.daq.life.refusal import about
 from dogbone.daq.record import Record, is_record
 from dogbone.daq.testfile import recorded_test

@@ -1,6 +1,5 @@
 """Finished fatigue tests, from records or from a table of a row each, as the life models take them."""
 
-import os
 import statistics
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -12,12 +11,13 @@ import numpy as np
 from dogbone.analysis.life.strain_life import FatigueTest
 from dogbone.analysis.life.taira import IsothermalTest
 from dogbone.daq.errors import InputError
+from dogbone.daq.files import Place, distinct
 from dogbone.daq.formats import ReadOptions, Wanted, read_table
 from dogbone.daq.record import Record, is_record
 from dogbone.daq.testfile import recorded_test
 from dogbone.daq.units import STRAIN
 
-Paths = Sequence[str | os.PathLike[str]]
+Paths = Sequence[Place]
 T = TypeVar("T")
 
 NAME = Wanted("name", kind="text", optional=True, aliases=("specimen", "test", "id"))
@@ -169,8 +169,3 @@ def mixed_temperatures(records: Sequence[HalfLife]) -> list[str]:
     if known and max(known) - min(known) > 15:
         return [f"the tests were run at different temperatures, from {min(known):.0f} to {max(known):.0f} °C"]
     return []
-
-
-def distinct(paths: Paths) -> list[Path]:
-    """A file given twice would weigh double in a fit."""
-    return list({Path(path).resolve(): Path(path) for path in paths}.values())

@@ -1,6 +1,5 @@
 """A load history, from a record or a table, counted by rainflow."""
 
-import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -11,6 +10,7 @@ import numpy as np
 from dogbone.analysis.blocks import Array
 from dogbone.analysis.rainflow import Cycles, Rainflow, close_residue
 from dogbone.daq.errors import InputError
+from dogbone.daq.files import Place
 from dogbone.daq.formats import ReadOptions, Wanted, read_table
 from dogbone.daq.life.refusal import about
 from dogbone.daq.record import Record, is_record
@@ -36,7 +36,7 @@ class Counted:
 
 
 def count_history(
-    path: str | os.PathLike[str], column: str | None = None, *, repeat: bool = False, stress: bool = False
+    path: Place, column: str | None = None, *, repeat: bool = False, stress: bool = False
 ) -> Counted:
     """Counts a column or channel: by default stress, force, strain, or a table's only column.
 
@@ -66,7 +66,7 @@ def count_history(
     return Counted(cycles, halves, residue, "half cycles", unit)
 
 
-def read_counted(path: str | os.PathLike[str]) -> Counted:
+def read_counted(path: Place) -> Counted:
     """A table of cycles that are counted already: `stress_min_MPa`, `stress_max_MPa` and `count`."""
     wanted = [
         Wanted("stress_min_MPa", "MPa", aliases=("min", "from")),

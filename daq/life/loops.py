@@ -9,6 +9,7 @@ from dogbone.analysis.blocks import join, length, take
 from dogbone.analysis.life.partitioning import Loop, as_fast, invert, is_balanced, overlay
 from dogbone.analysis.life.srp import Partition
 from dogbone.daq.errors import InputError
+from dogbone.daq.files import distinct
 from dogbone.daq.formats import ReadOptions, Wanted
 from dogbone.daq.kinds.tmf import Tmf
 from dogbone.daq.life.fatigue_tests import (
@@ -16,7 +17,6 @@ from dogbone.daq.life.fatigue_tests import (
     HalfLife,
     Paths,
     Series,
-    distinct,
     mixed_temperatures,
     table_rows,
 )

@@ -16,6 +16,7 @@ from dogbone.analysis.life.srp import PartitionLines
 from dogbone.analysis.life.strain_life import EnergyLife, StrainLife
 from dogbone.daq import document
 from dogbone.daq.errors import InputError
+from dogbone.daq.files import Place
 from dogbone.daq.text import nearest
 
 _EXAMPLES = Path(__file__).with_name("materials")
@@ -65,7 +66,7 @@ def examples() -> list[str]:
     return sorted(file.stem for file in _EXAMPLES.glob("*.toml"))
 
 
-def load_material(name_or_path: str | os.PathLike[str]) -> Material:
+def load_material(name_or_path: Place) -> Material:
     path, name = Path(name_or_path), os.fspath(name_or_path)
     if not path.is_file():
         if name not in examples():
@@ -76,7 +77,7 @@ def load_material(name_or_path: str | os.PathLike[str]) -> Material:
     return _parse(document.read_text(path), name)
 
 
-def save_constants(path: str | os.PathLike[str], **tables: Any) -> None:
+def save_constants(path: Place, **tables: Any) -> None:
     """Adds tables to a material file, which is made if need be. What it holds already is never changed.
 
     `save_constants("steel.toml", paris=Paris(2.46e-7, 2.1))`

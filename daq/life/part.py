@@ -1,6 +1,5 @@
 """Part files: a cracked part and its loading, for `life crack` and `life creep-crack`."""
 
-import os
 from dataclasses import dataclass
 from typing import Annotated, Self
 
@@ -11,6 +10,7 @@ from dogbone.analysis.life.fatigue_crack import CrackedPart, Load, initial_crack
 from dogbone.daq import document
 from dogbone.daq.cracks.sections import Coefficients, Cracked, Positive
 from dogbone.daq.errors import InputError
+from dogbone.daq.files import Place
 from dogbone.daq.life.refusal import about
 from dogbone.daq.sections import Force, Length, SignedForce, SignedStress, Stress
 from dogbone.daq.units import STRAIN
@@ -97,7 +97,7 @@ class CreepPart:
     modulus_MPa: float | None
 
 
-def load_fatigue_part(path: str | os.PathLike[str]) -> FatiguePart:
+def load_fatigue_part(path: Place) -> FatiguePart:
     file = _read(_FatigueFile, path)
     cylinder, wall, crack, specimen = file.cylinder, file.wall, file.crack, file.specimen
     warnings = []
@@ -125,7 +125,7 @@ def load_fatigue_part(path: str | os.PathLike[str]) -> FatiguePart:
     return FatiguePart(part, starts, crack.final, warnings)
 
 
-def load_creep_part(path: str | os.PathLike[str]) -> CreepPart:
+def load_creep_part(path: Place) -> CreepPart:
     file = _read(_CreepFile, path)
     specimen, loading = file.specimen, file.loading
     if specimen.final_mm is None:
@@ -135,5 +135,5 @@ def load_creep_part(path: str | os.PathLike[str]) -> CreepPart:
     return CreepPart(specimen.geometry, loading.force, h1, *lengths, loading.elapsed, specimen.modulus)
 
 
-def _read(model: type[document.Model], path: str | os.PathLike[str]) -> document.Model:
+def _read(model: type[document.Model], path: Place) -> document.Model:
     return document.validate(model, document.load(path), str(path))

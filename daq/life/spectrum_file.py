@@ -1,7 +1,6 @@
 """Writes a block of levels as a `spectrum` test file."""
 
 import math
-import os
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +10,7 @@ from dogbone.analysis.life.damage import SNCurve, miner
 from dogbone.analysis.rainflow import Cycles
 from dogbone.daq import document
 from dogbone.daq.errors import InputError
+from dogbone.daq.files import Place
 from dogbone.daq.sections import Bar
 from dogbone.daq.testfile import parse_test
 
@@ -19,11 +19,11 @@ _MARGIN = 1.15  # of the force limits over the largest force
 
 
 def write_spectrum(
-    path: str | os.PathLike[str],
+    path: Place,
     block: Cycles,
     curve: SNCurve,
     *,
-    like: str | os.PathLike[str] | None = None,
+    like: Place | None = None,
     diameter_mm: float | None = None,
     frequency_Hz: float | None = None,
 ) -> None:

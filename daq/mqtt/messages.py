@@ -11,7 +11,7 @@ from typing import Any
 from urllib.parse import quote
 
 from dogbone.daq.record import Record
-from dogbone.daq.record.reader import LIVE
+from dogbone.daq.record.reader import LIVE, latest_readings
 from dogbone.daq.text import known, printable
 
 ROOT = "dogbone"
@@ -116,13 +116,12 @@ class Outbox:
         if (beat := live.get("wall_s")) != self._beat:
             self._beat, self._beat_s = beat, time.monotonic()
         self.time_s = live.get("time_s") or self.time_s
-        progress = {"cycle": live.get("cycle") or results.get("cycles"), "crack_mm": results.get("crack_mm")}
         return {
             **{key: facts.get(key) for key in ("status", "reason")},
             **{key: live.get(key) for key in ("step", "alarm", "prompt", "time_s", "time_left_s")},
             "silent_s": round(time.monotonic() - self._beat_s, 1),
             "health": live.get("health") or {},
-            "readings": (live.get("readings") or {}) | {k: v for k, v in progress.items() if v is not None},
+            "readings": latest_readings(live, results),
             "results": {key: value for key, value in results.items() if not isinstance(value, dict | list)},
         }
 

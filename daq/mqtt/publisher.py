@@ -1,6 +1,5 @@
 """Publishes what a record gains. It only reads the record, and it subscribes to nothing."""
 
-import os
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -8,6 +7,7 @@ from pathlib import Path
 
 import aiomqtt
 
+from dogbone.daq.files import Place
 from dogbone.daq.findings import Event
 from dogbone.daq.mqtt.broker import Broker, broker_of
 from dogbone.daq.mqtt.link import Link
@@ -19,7 +19,7 @@ _LOOK_EVERY_S = 0.5
 
 @contextmanager
 def publishing(
-    record: str | os.PathLike[str],
+    record: Place,
     broker: Broker | str | None,
     on_event: Callable[[Event], None] = lambda event: None,
 ) -> Iterator[None]:

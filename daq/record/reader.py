@@ -3,10 +3,10 @@
 import getpass
 import json
 import math
-import os
 import re
 import sqlite3
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Self
@@ -15,12 +15,14 @@ import numpy as np
 
 from dogbone.analysis.blocks import Block, join, length, take
 from dogbone.daq.errors import InputError
+from dogbone.daq.files import Place
 from dogbone.daq.findings import Event
 from dogbone.daq.record import codec, lock, schema
 from dogbone.daq.record.schema import quoted
 
 LIVE = ("running", "held")
 
+_ANSWER_WITHIN_S = 10.0
 _MOST_WARNINGS = 50
 _NOT_READINGS = frozenset(
     {"time_s", "start_s", "cycle", "partial"}
@@ -30,7 +32,7 @@ _NOT_READINGS = frozenset(
 
 
 class Record:
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    def __init__(self, path: Place) -> None:
         self.path = Path(path)
         self._connection = schema.connect(self.path)
 
@@ -54,6 +56,12 @@ class Record:
         found = self.query("SELECT value FROM facts WHERE key = ?", (key,))
         value = json.loads(found[0][0]) if found else None
         return default if value is None else value
+
+    @property
+    def memory(self) -> dict[str, Any]:
+        """The facts that a run keeps through holds and resumes, by their whole keys."""
+        query = "SELECT key, value FROM facts WHERE key LIKE 'memory.%'"
+        return {key: json.loads(value) for key, value in self.query(query)}
 
     @property
     def status(self) -> str:
@@ -105,6 +113,12 @@ class Record:
         first = self.streams.get(stream, 0) - rows
         blocks = [block for _, block in self._blocks("end_row > ? ORDER BY end_row", stream, first, most=-1)]
         return take(join(blocks), slice(-rows, None))
+
+    def block_at(self, row: int, stream: str = "samples") -> tuple[int, Block]:
+        """The stored block that holds this row, or the next if it was thinned out; and its first row."""
+        for end_row, block in self._blocks("end_row > ? ORDER BY end_row", stream, row, most=1):
+            return end_row - length(block), block
+        raise schema.unreadable(self.path, IndexError(f"its {stream} end before row {row}"))
 
     def with_stress(self, block: Block) -> Block:
         """Adds `stress_MPa`, where there is a force and the specimen's area is known."""
@@ -202,6 +216,13 @@ class Record:
         outcome: str | None = self.query("SELECT outcome FROM commands WHERE id = ?", (number,))[0][0]
         return outcome
 
+    def await_outcome(self, number: int, wanted: Callable[[], bool] = lambda: True) -> str | None:
+        """None if the run has not answered within ten seconds, or by the time the answer is not `wanted`."""
+        deadline = time.monotonic() + _ANSWER_WITHIN_S
+        while (outcome := self.outcome(number)) is None and time.monotonic() < deadline and wanted():
+            time.sleep(0.05)
+        return outcome
+
     def _blocks(self, where: str, *parameters: object, most: int = 8) -> list[tuple[int, Block]]:
         query = f"SELECT end_row, layout, data, rows FROM blocks WHERE stream = ? AND {where} LIMIT {most}"
         page = self.query(query, parameters)
@@ -209,6 +230,14 @@ class Record:
             return [(end_row, codec.decode(*stored)) for end_row, *stored in page]
         except ValueError as error:
             raise schema.unreadable(self.path, error) from None
+
+
+def latest_readings(live: dict[str, Any], results: dict[str, Any]) -> dict[str, Any]:
+    """From the facts of those names, with how far the test has come as `cycle` and `crack_mm`."""
+    progress = {"cycle": live.get("cycle") or results.get("cycles"), "crack_mm": results.get("crack_mm")}
+    return (live.get("readings") or {}) | {
+        name: value for name, value in progress.items() if value is not None
+    }
 
 
 def _channels(ranges: dict[str, list[float]], area_mm2: float | None) -> dict[str, dict[str, float]]:

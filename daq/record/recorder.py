@@ -1,7 +1,6 @@
 """Writes a record from a thread of its own, so that a slow disk never delays the machine."""
 
 import json
-import os
 import sqlite3
 import tempfile
 import threading
@@ -16,6 +15,7 @@ from typing import Any, Self
 
 from dogbone.analysis.blocks import Block, length
 from dogbone.daq.errors import InputError
+from dogbone.daq.files import refuse_existing
 from dogbone.daq.findings import Event, Findings
 from dogbone.daq.record import lock, schema
 from dogbone.daq.record.store import Batch, Store
@@ -187,13 +187,6 @@ class Recorder:
         except (OSError, sqlite3.Error) as error:
             return f"what it lacks could not be saved elsewhere either ({error})"
         return f"what it lacks is in {path}"
-
-
-def refuse_existing(path: Path) -> None:
-    if os.path.lexists(path):
-        raise InputError(f"{path}: exists already, and is never overwritten; choose another name with --out")
-    if not path.parent.is_dir():
-        raise InputError(f"{path}: there is no folder {path.parent}; make it, or choose another with --out")
 
 
 def _create(path: Path, facts: dict[str, Any]) -> None:

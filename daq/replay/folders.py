@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from dogbone.daq.errors import InputError
+from dogbone.daq.files import Place, natural_order
 
 # What lies beside recordings: settings, pictures, documents, and the side files of SQLite and TDMS.
 _OTHER = re.compile(
@@ -15,7 +16,7 @@ _OTHER = re.compile(
 )
 
 
-def recordings_in(places: Iterable[str | os.PathLike[str]]) -> list[Path]:
+def recordings_in(places: Iterable[Place]) -> list[Path]:
     """Files as they are given; in place of a folder, its files and those below it, with 2 before 10."""
     found: list[Path] = []
     for place in map(Path, places):
@@ -24,7 +25,7 @@ def recordings_in(places: Iterable[str | os.PathLike[str]]) -> list[Path]:
             matches = (
                 [] if place.exists() or not re.search(r"[*?]", place.name) else place.parent.glob(place.name)
             )
-            found += sorted(matches, key=_natural) or [place]
+            found += sorted(matches, key=natural_order) or [place]
             continue
         files = []
         for folder, below, names in os.walk(place):
@@ -32,11 +33,5 @@ def recordings_in(places: Iterable[str | os.PathLike[str]]) -> list[Path]:
             files += [Path(folder, name) for name in names if not _OTHER.search(name)]
         if not files:
             raise InputError(f"{place}: holds no file that could be a recording")
-        found += sorted(files, key=_natural)
+        found += sorted(files, key=natural_order)
     return list(dict.fromkeys(found))
-
-
-def _natural(path: Path) -> list[tuple[str, int]]:
-    return [
-        (text, int(digits or -1)) for text, digits in re.findall(r"([^0-9]*)([0-9]*)", str(path).casefold())
-    ]

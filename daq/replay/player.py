@@ -1,7 +1,6 @@
 """Feeds a source to its analysis and to a new record, at full speed, at a pace, or as a file grows."""
 
 import math
-import os
 import re
 import tempfile
 import time
@@ -14,14 +13,13 @@ import numpy as np
 
 from dogbone.analysis.blocks import Block, length, take
 from dogbone.daq.errors import InputError
+from dogbone.daq.files import Place, listed
 from dogbone.daq.findings import Analysis, Event, Findings
 from dogbone.daq.formats import ReadOptions
 from dogbone.daq.record import Record, Recorder, is_record
 from dogbone.daq.replay.plain import ONLY_SUMMARISED, PlainAnalysis
 from dogbone.daq.replay.sources import UNASKED, FromFiles, FromRecord, load_test_for
 from dogbone.daq.testfile import Test, facts_of
-
-Place = str | os.PathLike[str]
 
 _POLL_S = 0.2
 _LONGEST_WAIT_S = 2.0  # at a pace, a gap in the recording is cut to this
@@ -56,7 +54,7 @@ class Replay:
         options: ReadOptions | None = None,
         follow: bool = False,
     ) -> None:
-        files = [Path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+        files = listed(paths)
         given = test if test is None or isinstance(test, Test) else load_test_for(files, Path(test))
         options = options or ReadOptions()
         self._source: FromFiles | FromRecord

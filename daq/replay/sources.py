@@ -161,9 +161,8 @@ class FromRecord:
                     for event in self._events
                     if event.message not in outdated and not event.message.startswith(ONLY_SUMMARISED)
                 ]
-            keys = [key for (key,) in record.query("SELECT key FROM facts WHERE key LIKE 'memory.%'")]
-            self.facts = {key: record.fact(key) for key in (*_COPIED_FACTS, "area_mm2", *keys)}
-            self.facts = {key: value for key, value in self.facts.items() if value is not None}
+            facts = {key: record.fact(key) for key in (*_COPIED_FACTS, "area_mm2")} | record.memory
+            self.facts = {key: value for key, value in facts.items() if value is not None}
 
     def describe(self) -> str:
         rows = ", ".join(f"{count:,} rows of {stream}" for stream, count in self._rows.items())

@@ -6,7 +6,7 @@ import pytest
 from dogbone.cli import running
 from dogbone.daq.fatigue import FatigueAnalysis
 from dogbone.daq.record import Record
-from dogbone.tui import pulse, screen
+from dogbone.tui import pulse
 
 HOSTILE = "[bold red]x[/] [@click=app.quit]y \x1b[2J[/"
 AS_TEXT = "[bold red]x[/] [@click=app.quit]y \ufffd[2J[/"
@@ -100,7 +100,7 @@ def test_an_alarm_and_a_prompt_stay_until_the_run_has_taken_the_answer(writer, w
 
 
 def test_a_command_that_nobody_answers_is_told_of(writer, watching, monkeypatch):
-    monkeypatch.setattr(screen, "_ANSWER_WITHIN_S", 0)
+    monkeypatch.setattr("dogbone.daq.record.reader._ANSWER_WITHIN_S", 0)
 
     async def scene(user):
         await user.sees("h Hold")
