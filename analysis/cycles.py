@@ -25,7 +25,7 @@ _GROUP = 64
 
 
 @dataclass(frozen=True)
-class Cycles:
+class CycleSamples:
     """Cycles end to end: `np.maximum.reduceat(samples[name], starts)` gives each one's peak."""
 
     samples: Block
@@ -83,7 +83,7 @@ class CycleFinder:
         self._way = 0  # 1 if cycles go up first, -1 if down
         self._begun = False
 
-    def feed(self, block: Block) -> list[Cycles]:
+    def feed(self, block: Block) -> list[CycleSamples]:
         """The cycles that this block closes."""
         size, done, found = length(block), 0, []
         if size and not self.numbered and "cycle" in block:
@@ -99,7 +99,7 @@ class CycleFinder:
                 self._open = [_thinned(join(self._open))]
         return found
 
-    def finish(self) -> list[Cycles]:
+    def finish(self) -> list[CycleSamples]:
         if self.numbered:
             found = [self._by_number({"cycle": np.array([np.nan])})]
         else:
@@ -107,7 +107,7 @@ class CycleFinder:
         self._open, self._unread, self._turns = [], [], []
         return [cycles for cycles in found if cycles]
 
-    def _by_number(self, block: Block) -> Cycles | None:
+    def _by_number(self, block: Block) -> CycleSamples | None:
         counts = np.floor(np.fmax(block["cycle"], -1.0)) if "cycle" in block else np.full(length(block), -1.0)
         if not np.count_nonzero(counts != self._count):
             if self._count >= 0:
@@ -130,9 +130,9 @@ class CycleFinder:
             return None
         samples = join(closed) if kept.all() else take(join(closed), np.repeat(kept, sizes))
         starts = np.cumsum(sizes[kept]) - sizes[kept]
-        return Cycles(samples, starts, numbers[kept], breaks[:-1][kept], breaks[1:][kept])
+        return CycleSamples(samples, starts, numbers[kept], breaks[:-1][kept], breaks[1:][kept])
 
-    def _by_signal(self, block: Block) -> Cycles | None:
+    def _by_signal(self, block: Block) -> CycleSamples | None:
         self._unread.append(block)
         spare = self._fed % WINDOW
         if spare >= length(block):
@@ -142,7 +142,7 @@ class CycleFinder:
         self._unread = [take(unread, slice(cut, None))] if spare else []
         return self._follow(take(unread, slice(cut)))
 
-    def _follow(self, block: Block) -> Cycles | None:
+    def _follow(self, block: Block) -> CycleSamples | None:
         if self._reversals is None:
             block = self._choose_channel(block)
         if self._reversals is None or self._control is None or self._control not in block:
@@ -205,7 +205,7 @@ class CycleFinder:
         foot = (rise <= rise.min() + 0.1 * (levels[0] - valley)) & (rise <= np.append(rise[0], rise[:-1]))
         return int(np.flatnonzero(foot | (rise <= (levels[0] + valley) / 2))[-1])
 
-    def _last_by_signal(self) -> Cycles | None:
+    def _last_by_signal(self) -> CycleSamples | None:
         if not self._turns:
             return None
         samples, signal, at, levels = self._gathered()
@@ -218,11 +218,11 @@ class CycleFinder:
                     bounds.pop()
         return self._counted(samples, np.array(bounds), last=True)
 
-    def _counted(self, samples: Block, bounds: Rows, last: bool) -> Cycles:
+    def _counted(self, samples: Block, bounds: Rows, last: bool) -> CycleSamples:
         numbers = self.numbering(max(self.numbering.last, 0) + np.arange(1.0, len(bounds)))
         own = {name: values for name, values in samples.items() if name not in ("signal", "row")}
         starts, never = bounds[:-1] - bounds[0], np.zeros(len(numbers), dtype=bool)
-        return Cycles(take(own, slice(bounds[0], bounds[-1])), starts, numbers, never, never | last)
+        return CycleSamples(take(own, slice(bounds[0], bounds[-1])), starts, numbers, never, never | last)
 
 
 def _bridged(signal: Array, before: float) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from dogbone.analysis.blocks import Array
 from dogbone.analysis.cycles import Flags
-from dogbone.analysis.failure_references import GivenCycles, HalfLife, Highest, Reference, SofteningLine
+from dogbone.analysis.failure_references import GivenCycles, HalfLifeMedian, Highest, Reference, SofteningLine
 
 ReferenceName = Literal["half-life", "cycle", "highest", "softening-line", "peak-ratio", "modulus-ratio"]
 
@@ -65,11 +65,11 @@ class FailureJudge:
         self.fracture_cycle: int | None = None
         self.by_fracture = False  # it broke before the rule was met
         self.line: float | None = None  # the peak at or under which the latest cycle is low
-        self._half_life, self._trend = HalfLife(), SofteningLine(rule.fit_cycles)
+        self._half_life, self._trend = HalfLifeMedian(), SofteningLine(rule.fit_cycles)
         references: dict[str, Reference] = {
             "cycle": GivenCycles(rule.reference_cycle),
             "highest": Highest(),
-            "peak-ratio": HalfLife(),
+            "peak-ratio": HalfLifeMedian(),
             "modulus-ratio": GivenCycles(-np.inf, 5),
         }
         self._reference = references.get(rule.reference)

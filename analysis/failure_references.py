@@ -12,7 +12,7 @@ class Reference(Protocol):
         """Takes in more cycles, in rising order, and gives each one's reference, or NaN if there is none."""
 
 
-class HalfLife:
+class HalfLifeMedian:
     """For cycle N, the median of the five recorded cycles nearest N/2. Holds 16 bytes for each since N/2."""
 
     def __init__(self) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from dogbone.analysis.blocks import Array, Block
-from dogbone.analysis.cycles import FLOORS, Cycles, Flags, Rows
+from dogbone.analysis.cycles import FLOORS, CycleSamples, Flags, Rows
 
 Modulus = float | Callable[[Array], Array] | None
 """Young's modulus in MPa: a number, a function of the temperature in °C, or None to take the samples'
@@ -73,7 +73,7 @@ class LoopMeter:
         self._ranges = np.zeros(2)  # of the control channel, in the last two cycles
         self._reach = np.full(2, np.nan)  # the last cycle's greatest and least extension
 
-    def measure(self, cycles: Cycles) -> tuple[Block, Array]:
+    def measure(self, cycles: CycleSamples) -> tuple[Block, Array]:
         """A row for each cycle; and, where the specimen ran away, the load that it still bore."""
         spans = _Spans(cycles)
         channels = {name: spans.filled(v) for name, v in cycles.samples.items() if name in _PEAKED}
@@ -205,7 +205,7 @@ class LoopMeter:
 class _Spans:
     """Reductions over each cycle's rows."""
 
-    def __init__(self, cycles: Cycles) -> None:
+    def __init__(self, cycles: CycleSamples) -> None:
         self.starts, self.lasts = cycles.starts, cycles.ends - 1
         self.sizes = self.lasts + 1 - self.starts
 

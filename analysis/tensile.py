@@ -17,7 +17,7 @@ Ending = Literal["fractured", "unloaded", "loaded"]
 
 
 @dataclass(frozen=True)
-class Line:
+class ElasticLine:
     """The elastic line. It meets zero stress at `slack`, from which all strains are then counted."""
 
     modulus: float
@@ -131,7 +131,7 @@ def _last_good_strain(strain: Array) -> int:
     return furthest if strain[last] < strain[furthest] - max(0.005, 0.1 * strain[furthest]) else last
 
 
-def _elastic_line(stress: Array, strain: Array, height: float) -> Line | None:
+def _elastic_line(stress: Array, strain: Array, height: float) -> ElasticLine | None:
     """The steepest least-squares line through 30 % of `height`, which passes over slack at the start."""
     highest, best = np.maximum.accumulate(stress), None
     for low in np.arange(0.05, 0.66, 0.05):
@@ -140,11 +140,11 @@ def _elastic_line(stress: Array, strain: Array, height: float) -> Line | None:
         if len(s) >= _FEWEST_POINTS and np.ptp(s) > 0:
             compliance = float((s - s.mean()) @ (e - e[0]) / ((s - s.mean()) @ (s - s.mean())))
             if compliance > 0 and (best is None or 1 / compliance > best.modulus):
-                best = Line(1 / compliance, float(e.mean() - compliance * s.mean()), int(stop) - 1)
+                best = ElasticLine(1 / compliance, float(e.mean() - compliance * s.mean()), int(stop) - 1)
     return best
 
 
-def _proof(stress: Array, strain: Array, line: Line, offset: float) -> float:
+def _proof(stress: Array, strain: Array, line: ElasticLine, offset: float) -> float:
     plastic = (strain - line.slack - stress / line.modulus)[line.last_row :]
     row = int(np.argmax(plastic >= offset))
     if not row:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dogbone.analysis.blocks import Array, Block, length
-from dogbone.analysis.cycles import Cycles
+from dogbone.analysis.cycles import CycleSamples
 
 STRAIN_COMMAND = "mechanical_strain_command"
 TEMPERATURE_COMMAND = "temperature_command_C"
@@ -22,7 +22,7 @@ class Nominal:
     net_range: float = np.nan
 
 
-def tracking(cycles: Cycles, nominal: Nominal) -> Block:
+def tracking(cycles: CycleSamples, nominal: Nominal) -> Block:
     """One value a cycle. The phase is that by which mechanical strain lags temperature."""
     samples, starts = cycles.samples, cycles.starts
     nothing = np.full(length(samples), np.nan)
@@ -75,7 +75,7 @@ def _wrapped(angle_deg: Array, about_deg: float) -> Array:
 class _Fundamental:
     """Each cycle's first Fourier term. Rows are weighted by their time, so they may be uneven."""
 
-    def __init__(self, cycles: Cycles) -> None:
+    def __init__(self, cycles: CycleSamples) -> None:
         self._starts, lasts = cycles.starts, cycles.ends - 1
         self._sizes = cycles.ends - cycles.starts
         time = cycles.samples.get("time_s", np.full(length(cycles.samples), np.nan))

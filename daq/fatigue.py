@@ -1,53 +1,22 @@
 """The analysis of a fatigue test: a row for each cycle, and the end by the `[stop]` table."""
 
 from collections.abc import Callable
-from contextlib import suppress
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import model_validator
 
 from dogbone.analysis.blocks import Array, Block, join, length, take
-from dogbone.analysis.cycles import FLOORS, CycleFinder, Cycles, Numbering
+from dogbone.analysis.cycles import FLOORS, CycleFinder, CycleSamples, Numbering
 from dogbone.analysis.failure import FailureJudge, FailureRule, ReferenceName, Verdict, fall
 from dogbone.analysis.loops import LoopMeter, Modulus, complete
-from dogbone.daq.channels import label
-from dogbone.daq.findings import Event, Findings
-from dogbone.daq.text import span
-from dogbone.daq.units import STRAIN
-from dogbone.drivers.settings import Seconds, Settings, unit
-
-Count = Annotated[int, Field(gt=0, strict=True)]
-LOAD_UNITS = {"strain": STRAIN, "force_kN": "kN", "stress_MPa": "MPa", "displacement_mm": "mm"}
+from dogbone.daq.findings import Findings, timed_event
+from dogbone.daq.sections import Count, FallsTo, Gate
+from dogbone.daq.text import either, span
+from dogbone.drivers.settings import Seconds, Settings
 
 _LOOK_BACK = 5  # cycles: from the one that settles a failure to one before the step that may have caused it
 _MOST_TRIALS = 1000  # small cycles that may have come before the test proper
-
-
-def _gate(value: object, info: ValidationInfo) -> object:
-    """In a file the gate's unit names its channel. Python code gives `("force_kN", 2.0)`."""
-    if not info.context:
-        return value
-    return any_of(value, info, *LOAD_UNITS)
-
-
-def any_of(value: object, info: ValidationInfo, *channels: str) -> tuple[str, float]:
-    """A quantity in a file, with the channel that its unit names."""
-    for channel in channels:
-        with suppress(ValueError):
-            return channel, (info.context or {})["parse"](value, LOAD_UNITS[channel])
-    examples = ", ".join(f'"2 {LOAD_UNITS[channel].replace(STRAIN, "%")}"' for channel in channels)
-    raise ValueError(f"is no {' or '.join(map(label, channels))}; write it with its unit, as in {examples}")
-
-
-def _a_share(value: float) -> float:
-    if not 0 < value < 1:
-        raise ValueError('must lie between 0 and 100 %; "75 %" is a fall to 75 %, a 25 % drop')
-    return value
-
-
-Gate = Annotated[tuple[str, float], BeforeValidator(_gate)]
-FallsTo = Annotated[float, unit(STRAIN), AfterValidator(_a_share)]
 
 
 class FatigueStop(Settings):
@@ -78,12 +47,11 @@ class FatigueStop(Settings):
     @property
     def ending(self) -> str:
         """Completes "It ends at …"."""
-        ends = [
+        return either(
             f"cycle {self.cycles}" if self.cycles else None,
             f"{span(self.duration)} of cycling" if self.duration else None,
             f"failure, once {self.rule}",
-        ]
-        return ", or ".join(filter(None, ends))
+        )
 
     @property
     def rule(self) -> FailureRule:
@@ -111,7 +79,7 @@ class FatigueAnalysis:
         area_mm2: float | None = None,
         modulus_MPa: Modulus = None,
         control: str | None = None,
-        more_columns: Callable[[Cycles], Block] | None = None,
+        more_columns: Callable[[CycleSamples], Block] | None = None,
     ) -> None:
         self._stop = stop = stop or FatigueStop()
         channel, gate = stop.gate or (control, None)
@@ -158,7 +126,7 @@ class FatigueAnalysis:
         findings.results = self._results()
         return findings
 
-    def _measured(self, found: list[Cycles]) -> Findings:
+    def _measured(self, found: list[CycleSamples]) -> Findings:
         findings, tables = Findings(), []
         for cycles in found:
             rows, runaway = self.meter.measure(cycles)
@@ -312,8 +280,3 @@ class FatigueAnalysis:
             "failure_line": self._judge.line,
             "peak_column": self._peak_column or ("stress_max_MPa" if self.meter.area_mm2 else "force_max_kN"),
         }
-
-
-def timed_event(time_s: float, kind: str, message: str) -> Event:
-    """A file may have no time; its events stand at zero."""
-    return Event(0.0 if np.isnan(time_s) else float(time_s), kind, message)

@@ -1,5 +1,6 @@
 """What a kind of test makes of its samples."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -13,6 +14,11 @@ class Event:
     time_s: float
     kind: str
     message: str
+
+
+def timed_event(time_s: float, kind: str, message: str) -> Event:
+    """A file may have no time; its events stand at zero."""
+    return Event(0.0 if math.isnan(time_s) else float(time_s), kind, message)
 
 
 @dataclass

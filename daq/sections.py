@@ -1,10 +1,12 @@
 """The tables that test files of every kind share. docs/test-files.md describes their keys."""
 
 import math
+from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
+from dogbone.daq.channels import label
 from dogbone.daq.units import STRAIN
 from dogbone.drivers.settings import POSITIVE, Celsius, Seconds, Settings, unit
 
@@ -19,7 +21,11 @@ Pause = Annotated[float, unit("s"), Field(ge=0)]
 SignedForce = Annotated[float, unit("kN")]
 SignedStress = Annotated[float, unit("MPa")]
 
+Positive = Annotated[float, POSITIVE]
+Count = Annotated[int, Field(gt=0, strict=True)]
 Span = tuple[float, float]
+
+LOAD_UNITS = {"strain": STRAIN, "force_kN": "kN", "stress_MPa": "MPa", "displacement_mm": "mm"}
 
 
 def _two(value: object) -> object:
@@ -44,6 +50,32 @@ _DIMENSIONS = {
     "flat": ("width", "thickness"),
 }
 _UNITS = {"kN": "kN", "mm": "mm", "C": "degC", "V": "V", "A": "A", "MPa": "MPa", "strain": STRAIN}
+
+
+def _gate(value: object, info: ValidationInfo) -> object:
+    """In a file the gate's unit names its channel. Python code gives `("force_kN", 2.0)`."""
+    if not info.context:
+        return value
+    return any_of(value, info, *LOAD_UNITS)
+
+
+def any_of(value: object, info: ValidationInfo, *channels: str) -> tuple[str, float]:
+    """A quantity in a file, with the channel that its unit names."""
+    for channel in channels:
+        with suppress(ValueError):
+            return channel, (info.context or {})["parse"](value, LOAD_UNITS[channel])
+    examples = ", ".join(f'"2 {LOAD_UNITS[channel].replace(STRAIN, "%")}"' for channel in channels)
+    raise ValueError(f"is no {' or '.join(map(label, channels))}; write it with its unit, as in {examples}")
+
+
+def _a_share(value: float) -> float:
+    if not 0 < value < 1:
+        raise ValueError('must lie between 0 and 100 %; "75 %" is a fall to 75 %, a 25 % drop')
+    return value
+
+
+Gate = Annotated[tuple[str, float], BeforeValidator(_gate)]
+FallsTo = Annotated[float, unit(STRAIN), AfterValidator(_a_share)]
 
 
 class Bar(Settings):

@@ -34,6 +34,11 @@ def nearest(word: str, words: Iterable[str]) -> str:
     return f"did you mean {match[0]}?" if match else f"choose from {', '.join(words)}"
 
 
+def either(*choices: str | None) -> str:
+    """Those that are given, as "this, or that"."""
+    return ", or ".join(filter(None, choices))
+
+
 def quoted(*words: object) -> str:
     """As this system's shell wants them."""
     return (subprocess.list2cmdline if os.name == "nt" else shlex.join)([str(word) for word in words])

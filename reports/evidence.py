@@ -11,16 +11,18 @@ import numpy as np
 from dogbone.analysis.blocks import Block, join, length, take
 from dogbone.analysis.extremes import thin
 from dogbone.daq import document
+from dogbone.daq.creep import UNDER_LOAD
 from dogbone.daq.errors import InputError
 from dogbone.daq.record import Record
 from dogbone.daq.record.schema import quoted
+from dogbone.daq.tensile import PULLING
 from dogbone.daq.testfile import Test, recorded_test
 
 BUCKET = " bucket"  # no channel has this name
 
 _BUCKETS = 300  # for each growth of the row number by a factor of e, which suits linear and log axes alike
 _MOST_PARTS = 64
-_MARKS = ("under_load", "pulling")
+_MARKS = (UNDER_LOAD, PULLING)
 _PLOTTED = (
     "cycle stress_max_MPa stress_min_MPa force_max_kN force_min_kN strain_max strain_min displacement_max_mm "
     "displacement_min_mm plastic_strain_range energy_MJ_m3 stress_mean_MPa temperature_max_C "

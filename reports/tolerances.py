@@ -6,7 +6,9 @@ from contextlib import suppress
 import numpy as np
 
 from dogbone.analysis.blocks import Block, take
+from dogbone.analysis.fracture.lengths import ACCEPTABLE_RATIOS
 from dogbone.daq.channels import amount
+from dogbone.daq.control.cycling import PEAK_TOLERANCE
 from dogbone.daq.errors import InputError
 from dogbone.daq.record.reader import LIVE
 from dogbone.reports.charts import Gallery
@@ -18,7 +20,6 @@ from dogbone.reports.words import name, value
 KEPT, BROKEN = "kept", "broken"
 
 _PEAKS = {"strain": ("strain", "strain_{}"), "force": ("force_kN", "force_{}_kN")}
-_PEAK_SHARE = 0.01  # of the range; a run warns at the same
 _LOADED = 0.1  # of the greatest force
 
 Line = tuple[str, str, str, str]
@@ -88,8 +89,10 @@ def _peaks(evidence: Evidence) -> Iterator[Line]:
     if wave is not None and wave.mode in _PEAKS:
         channel, column = _PEAKS[wave.mode]
         error = f"max(abs({column.format('min')} - ?), abs({column.format('max')} - ?)) / ?"
-        if found := _in_cycles(evidence, error, _PEAK_SHARE, wave.low, wave.high, wave.high - wave.low):
-            allowed = f"{_allowed(channel, wave.low, wave.high)}, within {100 * _PEAK_SHARE:g} % of the range"
+        if found := _in_cycles(evidence, error, PEAK_TOLERANCE, wave.low, wave.high, wave.high - wave.low):
+            allowed = (
+                f"{_allowed(channel, wave.low, wave.high)}, within {100 * PEAK_TOLERANCE:g} % of the range"
+            )
             yield f"{name(channel)} peaks", allowed, f"within {100 * found[0]:.2g} %", found[1]
 
 
@@ -116,7 +119,8 @@ def _thermomechanical(evidence: Evidence) -> Iterator[Line]:
 def _fracture_surface(evidence: Evidence) -> Iterator[Line]:
     if found := evidence.summary.get("correction"):
         text = "Growth by potential / on fracture"
-        yield text, "0.85 to 1.15", f"{found['ratio']:.3f}", KEPT if found["acceptable"] else BROKEN
+        allowed = " to ".join(map(str, ACCEPTABLE_RATIOS))
+        yield text, allowed, f"{found['ratio']:.3f}", KEPT if found["acceptable"] else BROKEN
 
 
 def _before_the_end(evidence: Evidence, channel: str) -> tuple[float, float] | None:

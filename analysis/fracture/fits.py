@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 
-class Line:
+class Regression:
     """The least-squares line of y on x, by Welford's updates."""
 
     def __init__(self) -> None:
@@ -50,7 +50,7 @@ class GrowthFit:
     _NARROWEST = 1.05  # the points of a constant-K test give a rate, but no slope
 
     def __init__(self) -> None:
-        self._line = Line()
+        self._line = Regression()
         self._low, self._high = math.inf, 0.0
 
     def add(self, driving: float, rate: float) -> None:

@@ -4,7 +4,7 @@ import math
 from itertools import pairwise
 from statistics import fmean, median
 
-from dogbone.analysis.fracture.fits import Line
+from dogbone.analysis.fracture.fits import Regression
 from dogbone.analysis.fracture.lengths import Calibration
 from dogbone.analysis.fracture.readings import Flag, Reading
 from dogbone.analysis.fracture.screening import Screen
@@ -115,7 +115,7 @@ def _first_value(values: list[float]) -> float | None:
     spread = median(abs(value - middle) for value in values)
     if not spread < _AGREEMENT * abs(middle):
         return None
-    line, kept = Line(), [(i, v) for i, v in enumerate(values) if abs(v - middle) <= 5 * spread]
+    line, kept = Regression(), [(i, v) for i, v in enumerate(values) if abs(v - middle) <= 5 * spread]
     for index, value in kept:
         line.add(index, value)
     if line.count > 3 and abs(line.slope) * math.sqrt(line.xx) > 4 * line.scatter:

@@ -11,6 +11,7 @@ import numpy as np
 
 from dogbone.analysis.fracture.geometry import Number, polynomial
 
+ACCEPTABLE_RATIOS = (0.85, 1.15)  # of predicted to measured growth
 _COMPLIANCE = {
     "load-line": (1.0002, -4.0632, 11.242, -106.04, 464.33, -650.68),
     "front-face": (1.0010, -4.6695, 18.460, -236.82, 1214.9, -2143.6),
@@ -152,7 +153,7 @@ class Correction:
 
     @property
     def acceptable(self) -> bool:
-        return 0.85 <= self.ratio <= 1.15
+        return ACCEPTABLE_RATIOS[0] <= self.ratio <= ACCEPTABLE_RATIOS[1]
 
     def __call__(self, crack_mm: Number) -> Number:
         return self.initial_mm + (crack_mm - self.initial_mm) / self.ratio

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from dogbone.analysis.fracture.fits import Line
+from dogbone.analysis.fracture.fits import Regression
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,11 +39,11 @@ class Smoothed:
     def __init__(self, step_mm: float) -> None:
         self._step_mm = step_mm
         self._start = math.nan
-        self._lines: list[Line] = []
+        self._lines: list[Regression] = []
 
     def add(self, at: float, crack_mm: float, others: Sequence[float], noise_mm: float) -> Rate | None:
         if not self._lines:
-            self._start, self._lines = at, [Line() for _ in range(1 + len(others))]
+            self._start, self._lines = at, [Regression() for _ in range(1 + len(others))]
         for line, value in zip(self._lines, (crack_mm, *others), strict=True):
             if not math.isnan(value):
                 line.add(at, value)

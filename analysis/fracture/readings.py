@@ -48,9 +48,7 @@ class Reading:
     restart: bool = False  # the test was interrupted before it
     zero_mm: float = math.nan  # V₀ is taken again from here on, at this length; 0 is the length reached
     noise_mm: float = 0.0
-    least_mm: float = (
-        math.nan
-    )  # after a step that is not believed: the length before it, and the growth since
+    least_mm: float = math.nan  # after a step that is not believed: the length before it, plus growth since
 
     def reject(self, flag: int) -> None:
         self.crack_mm, self.flags = math.nan, self.flags | flag

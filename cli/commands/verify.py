@@ -13,7 +13,7 @@ def verify(as_json: Json = False) -> None:
 
     Example: dogbone verify
     """
-    from dogbone.cli.commands.life.printing import table
+    from dogbone.cli.printing import table
     from dogbone.daq.life.published import checks
 
     sources = {

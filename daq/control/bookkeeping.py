@@ -2,35 +2,27 @@
 
 import asyncio
 import math
-import shutil
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from itertools import count
-from pathlib import Path
 from typing import Any
 
-from dogbone.daq.control.interlocks import Alarm
+from dogbone.daq.control.disk import DiskWatch
 from dogbone.daq.control.run import Cause, Run
 from dogbone.daq.control.stopping import Stop
 
 _BEAT_S = 0.25
 _BEATS_A_RENEWAL = 10_000
-_LOW_DISK, _FULL_DISK = 500e6, 20e6
-_LARGE_WAL = 64e6
-_DISK_DOUBT_S, _DISK_PATIENCE_S = 5.0, 60.0  # a backup or a virus scan may hold it up; memory keeps all
-_SHARES = ("nfs", "cifs", "smb", "fuse.sshfs", "9p", "afs")
 
 
 class Bookkeeper:
     def __init__(self, run: Run, stop: Stop, simulated: Callable[[], dict[str, Any]] | None) -> None:
         """`simulated` gives the state of a simulated rig, whose clock can wait for the disk."""
         self._run, self._stop, self._simulated = run, stop, simulated
-        self._free, self._wal, self._closed = math.inf, 0, False
+        self._disk, self._closed = DiskWatch(run), False
         self._state: dict[str, Any] | None = None
-        self._sound_s = time.monotonic()  # when the disk last kept up
 
     @contextmanager
     def working(self) -> Iterator[None]:
@@ -51,17 +43,13 @@ class Bookkeeper:
                     return
                 if not beats % _BEATS_A_RENEWAL:
                     self._run.rig.renew_claim()
-                self._look_at_disk()
+                self._disk.look()
                 beaten.clear()
                 loop.call_soon_threadsafe(beat)
                 while not beaten.wait(0.05) and not over.is_set():
                     continue
 
-        if on_a_share(self._run.recorder.path):
-            self._run.event(
-                "warning", "the record is on a network share, where SQLite is not safe; use a local disk"
-            )
-        self._look_at_disk()
+        self._disk.start()
         if self._simulated is not None:
             self._run.spawn(self._keep_simulated(self._simulated))
         thread = threading.Thread(target=pace, name="beat", daemon=True)
@@ -81,7 +69,7 @@ class Bookkeeper:
             run.event(
                 "operator", f"{command.user}: {command.command} {command.text}".strip() + f" ({outcome})"
             )
-        self._judge_disk()
+        self._disk.judge()
         self.publish()
         recorder.flush()
         if self._simulated is not None:
@@ -153,39 +141,3 @@ class Bookkeeper:
             step = run.step
             self._state = state()
             await run.until(moved_on, 20 * run.plan.tick_s)
-
-    def _look_at_disk(self) -> None:
-        path = self._run.recorder.path
-        with suppress(OSError):
-            self._free = shutil.disk_usage(path.resolve().parent).free
-            self._wal = Path(f"{path}-wal").stat().st_size
-
-    def _judge_disk(self) -> None:
-        run, recorder = self._run, self._run.recorder
-        if not recorder.fault and recorder.backlog <= 8:
-            self._sound_s = time.monotonic()
-        stalled_s = time.monotonic() - self._sound_s
-        failing = stalled_s > _DISK_PATIENCE_S
-        if run.guard.once("disk slow", stalled_s > _DISK_DOUBT_S):
-            run.warn("disk slow", f"the record's disk takes nothing ({recorder.fault or 'it has stalled'})")
-        if run.guard.once("disk", failing or self._free < _FULL_DISK):
-            seen = recorder.fault or ("it has stalled" if failing else f"{self._free / 1e6:.0f} MB are free")
-            run.raise_alarm(Alarm("disk", f"the record's disk is full or failing ({seen})"))
-        if run.guard.once("disk low", self._free < _LOW_DISK):
-            run.warn("disk low", f"only {self._free / 1e6:.0f} MB are free on the record's disk; make room")
-        if run.guard.once("wal", self._wal > _LARGE_WAL):
-            run.warn(
-                "wal", "another program keeps a read of the record open, so its -wal file grows; close it"
-            )
-
-
-def on_a_share(path: Path, mounts: Path = Path("/proc/mounts")) -> bool:
-    path = path.resolve()  # on Windows this turns a mapped drive into its network name
-    if sys.platform == "win32":
-        return str(path).startswith("\\\\")
-    try:
-        table = [line.replace("\\040", "\0").split()[1:3] for line in mounts.read_text().splitlines()]
-    except (OSError, UnicodeError):
-        return False
-    above = [(len(place), kind) for place, kind in table if path.is_relative_to(place.replace("\0", " "))]
-    return bool(above) and max(above)[1].startswith(_SHARES)

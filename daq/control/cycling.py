@@ -15,7 +15,7 @@ from dogbone.drivers.interfaces import FEEDBACK
 # As shares of the range.
 MOST_TRIM = 0.1
 _CLOSE_ENOUGH = 0.003
-_TOLERANCE = 0.01
+PEAK_TOLERANCE = 0.01
 
 _GAIN = 0.7
 _CYCLES_TO_SETTLE = 10
@@ -69,7 +69,7 @@ class Trim:
         if not all(map(math.isfinite, errors)):
             return
         worst = max(map(abs, errors))
-        self._missed = self._missed + 1 if worst > _TOLERANCE else 0
+        self._missed = self._missed + 1 if worst > PEAK_TOLERANCE else 0
         if self._missed == _CYCLES_TO_SETTLE:
             low, high = (amount(FEEDBACK[wave.mode], peak) for peak in (cycle.low, cycle.high))
             message = (

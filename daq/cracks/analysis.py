@@ -13,14 +13,14 @@ import numpy as np
 from dogbone.analysis.blocks import Block
 from dogbone.analysis.fracture.fits import GrowthFit
 from dogbone.analysis.fracture.gauge import Gauge
-from dogbone.analysis.fracture.lengths import Calibration, Correction
+from dogbone.analysis.fracture.lengths import ACCEPTABLE_RATIOS, Calibration, Correction
 from dogbone.analysis.fracture.rates import Differentiator, Incremental, Rate, Smoothed
 from dogbone.analysis.fracture.readings import Flag, Reading
 from dogbone.daq.cracks.outlook import Outlook
 from dogbone.daq.cracks.sections import Cracked, Dcpd, Growth
 from dogbone.daq.cracks.sources import readings
 from dogbone.daq.errors import InputError
-from dogbone.daq.findings import Event, Findings
+from dogbone.daq.findings import Findings, timed_event
 
 NAN = math.nan
 LIVE = "reads_potential"  # a run marks its samples with this
@@ -205,8 +205,10 @@ class CrackAnalysis:
         if self._correction is None:
             self._tell("warning", "the readings show no growth, so final_crack cannot correct them")
         elif not self._correction.acceptable:
-            ratio = self._correction.ratio
-            self._tell("warning", f"predicted growth is {ratio:.3f} of that measured, outside 0.85 to 1.15")
+            ratio, (low, high) = self._correction.ratio, ACCEPTABLE_RATIOS
+            self._tell(
+                "warning", f"predicted growth is {ratio:.3f} of that measured, outside {low} to {high}"
+            )
 
     def _restart(self) -> None:
         """No rate is taken across a break in the readings."""
@@ -321,7 +323,7 @@ class CrackAnalysis:
             self._tell("info", f"V₀ is {1000 * potential_V:.6g} mV, at a crack of {crack_mm:.3f} mm")
 
     def _tell(self, kind: str, message: str) -> None:
-        self._found.events.append(Event(0.0 if math.isnan(self._time_s) else self._time_s, kind, message))
+        self._found.events.append(timed_event(self._time_s, kind, message))
 
     def _collect(self, *, final: bool = False) -> Findings:
         found, self._found = self._found, Findings()

@@ -11,9 +11,9 @@ from dogbone.analysis.fracture import creep
 from dogbone.analysis.fracture.lengths import Calibration
 from dogbone.analysis.fracture.rates import Rate
 from dogbone.analysis.fracture.readings import Flag, Reading
-from dogbone.daq.cracks.sections import Cracked, Growth, Positive
+from dogbone.daq.cracks.sections import Cracked, Growth
 from dogbone.daq.errors import InputError
-from dogbone.daq.sections import Pause, Temperature
+from dogbone.daq.sections import Pause, Positive, Temperature
 from dogbone.drivers.settings import Settings
 
 NAN = math.nan

@@ -11,9 +11,9 @@ from dogbone.daq.control.cycling import Trim
 from dogbone.daq.control.run import Run
 from dogbone.daq.control.sampling import Extremes
 from dogbone.daq.control.steps import approach
-from dogbone.daq.cracks.loading import CyclicLoading
+from dogbone.daq.cracks.loading import CrackLoading
+from dogbone.daq.cracks.potential_drop import PotentialDrop
 from dogbone.daq.cracks.sections import Cracked
-from dogbone.daq.dcpd import PotentialDrop
 from dogbone.daq.waveform import Wave
 
 _READINGS_A_STEP = 5
@@ -31,7 +31,7 @@ class CrackCycling:
     async def run(
         self,
         step: str,
-        loading: CyclicLoading,
+        loading: CrackLoading,
         start_mm: float,
         until_mm: float = math.inf,
         last: int | None = None,
@@ -68,7 +68,7 @@ class CrackCycling:
     def _crack_mm(self) -> float:
         return float(self._run.results.get("crack_mm") or self._specimen.initial_crack)
 
-    def _wave(self, loading: CyclicLoading, start_mm: float) -> Wave:
+    def _wave(self, loading: CrackLoading, start_mm: float) -> Wave:
         low, high = loading.forces(self._specimen.geometry, start_mm, self._crack_mm)
         half_s = 0.5 / self._run.test.needs(loading.frequency, "loading.frequency")
         return Wave("force", low, high, half_s, half_s, loading.waveform == "sine")

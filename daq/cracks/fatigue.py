@@ -9,7 +9,7 @@ from dogbone.analysis.blocks import Block
 from dogbone.analysis.fracture.lengths import Calibration, Compliance
 from dogbone.analysis.fracture.rates import Rate
 from dogbone.analysis.fracture.readings import Flag, Reading
-from dogbone.daq.cracks.loading import CyclicLoading, Precrack
+from dogbone.daq.cracks.loading import CrackLoading, Precrack
 from dogbone.daq.cracks.sections import Cracked, Growth, Intensity
 from dogbone.daq.cracks.sources import PeakPicker
 from dogbone.daq.errors import InputError
@@ -42,7 +42,7 @@ class FatigueCracking:
         specimen: Cracked,
         material: FatigueMaterial | None,
         growth: FatigueGrowth,
-        loading: CyclicLoading,
+        loading: CrackLoading,
         precrack: Precrack | None,
         compliance: ComplianceGauge | None,
     ) -> None:

@@ -24,7 +24,7 @@ class Term(Settings):
     coefficients: Coefficients
 
 
-class CyclicLoading(Settings):
+class CrackLoading(Settings):
     """`[loading]`."""
 
     waveform: Literal["sine", "triangle"] = "sine"
@@ -92,8 +92,8 @@ class Precrack(Settings):
     ratio: Ratio = 0.1
     frequency: Hertz | None = None
 
-    def loading(self, main: CyclicLoading) -> CyclicLoading:
-        return CyclicLoading(
+    def loading(self, main: CrackLoading) -> CrackLoading:
+        return CrackLoading(
             waveform=main.waveform,
             frequency=self.frequency or main.frequency,
             delta_K=self.K_max * (1 - max(self.ratio, 0.0)),

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 
-from dogbone.analysis.fracture.fits import Line
+from dogbone.analysis.fracture.fits import Regression
 from dogbone.analysis.fracture.rates import Smoothed
 from dogbone.analysis.fracture.readings import Reading
 
@@ -23,12 +23,12 @@ class Outlook:
     def restart(self) -> None:
         self._smoothed = Smoothed(self._step_mm)
         self._recent.clear()
-        self._trend = Line()
+        self._trend = Regression()
 
     def add(self, reading: Reading, crack_mm: float) -> None:
         if rate := self._smoothed.add(reading.at, crack_mm, (), reading.noise_mm):
             self._recent.append((rate.crack_mm, rate.rate))
-            self._trend = Line()
+            self._trend = Regression()
             for length_mm, speed in self._recent:
                 self._trend.add(length_mm, math.log(speed))
 

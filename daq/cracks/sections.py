@@ -7,12 +7,11 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from dogbone.analysis.fracture.geometry import Geometry, Shape
 from dogbone.analysis.fracture.lengths import Calibration, CalibrationPolynomial, CalibrationTable, Johnson
-from dogbone.daq.sections import Length, Stress
+from dogbone.daq.sections import Length, Positive, Stress
 from dogbone.drivers.settings import POSITIVE, Seconds, Settings, Volts, unit
 
 Intensity = Annotated[float, unit("MPa*m^0.5"), POSITIVE]
 Coefficients = Annotated[tuple[float, ...], Field(min_length=1, max_length=16)]
-Positive = Annotated[float, POSITIVE]
 
 _Fraction = Annotated[float, Field(ge=0, le=1)]
 _Lengths = Annotated[

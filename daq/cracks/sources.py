@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import repeat
 
 from dogbone.analysis.blocks import Block, length
-from dogbone.analysis.fracture.fits import Line
+from dogbone.analysis.fracture.fits import Regression
 from dogbone.analysis.fracture.readings import Flag, Reading
 
 NAN = math.nan
@@ -61,7 +61,7 @@ class PeakPicker:
         self._compliance = compliance
         self._peak: Reading | None = None
         self._least_kN, self._open_kN = math.inf, -math.inf
-        self._line = Line()
+        self._line = Regression()
 
     def add(self, reading: Reading) -> list[Reading]:
         done = self.finish() if self._peak and self._peak.cycle != reading.cycle else []
@@ -81,7 +81,7 @@ class PeakPicker:
 
     def finish(self) -> list[Reading]:
         peak, least_kN, line = self._peak, self._least_kN, self._line
-        self._peak, self._least_kN, self._line = None, math.inf, Line()
+        self._peak, self._least_kN, self._line = None, math.inf, Regression()
         if peak is None:
             return []
         cycled = least_kN < 0.95 * peak.force_kN  # or else the file holds readings at the peak alone

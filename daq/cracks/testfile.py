@@ -7,7 +7,7 @@ from pydantic import model_validator
 from dogbone.daq.cracks.sections import Cracked, Dcpd
 from dogbone.daq.sections import Length, Temperature
 from dogbone.daq.testfile import Test
-from dogbone.daq.text import span
+from dogbone.daq.text import either, span
 from dogbone.drivers.settings import Seconds, Settings
 
 
@@ -22,12 +22,11 @@ class CrackStop(Settings):
 
     def ending(self, start_mm: float, *others: str | None) -> str:
         target_mm = self.target_mm(start_mm)
-        ends = [
+        return either(
             f"a crack of {target_mm:g} mm" if target_mm else None,
             *others,
             f"{span(self.duration)} under load" if self.duration else None,
-        ]
-        return ", or ".join(filter(None, ends))
+        )
 
 
 class CrackTest(Test):

@@ -10,7 +10,7 @@ import numpy as np
 from dogbone.analysis.blocks import Block
 from dogbone.analysis.reversals import Reversals
 from dogbone.daq.control.run import Run
-from dogbone.daq.dcpd import PotentialDrop
+from dogbone.daq.cracks.potential_drop import PotentialDrop
 from dogbone.daq.sections import Temperature
 
 _NEAR_PEAK, _OPEN = 0.9, 0.5  # shares of the range of force

@@ -15,7 +15,7 @@ from dogbone.daq.files import Place, listed, natural_order
 from dogbone.daq.formats.choice import Choice, Known
 from dogbone.daq.formats.columns import CHANNELS, SIGNED, Column, column_setting, stem
 from dogbone.daq.formats.opening import open_source
-from dogbone.daq.formats.sequence import Running
+from dogbone.daq.formats.sequence import Overlap, Running
 from dogbone.daq.formats.source import Chunk, Log, NoTableError, ReadOptions, ReplacedError, Request
 from dogbone.daq.formats.survey import LARGEST
 from dogbone.daq.formats.vendors import stores_chosen_cycles
@@ -70,8 +70,8 @@ class Recording:
         self.progress, self.rows = 0.0, 0
         self._logs: list[tuple[Path, Log]] = []
         self._time, self._cycle = Running(), Running(step=1.0)
-        self._origin_s = self._first_s = self._last_s = math.nan
-        self._repeated = self._untimed = self._overflows = 0
+        self._origin_s, self._overlap = math.nan, Overlap()
+        self._untimed = self._overflows = 0
 
     def describe(self) -> str:
         """The columns and units that are taken, for a person to check."""
@@ -132,7 +132,7 @@ class Recording:
             (self._time.restarts, "time", "time starts again {}, and is carried on"),
             (self._time.backwards, "time", "time steps back {}"),
             (self._cycle.restarts, "time", "the cycle counter starts again {}, and is carried on"),
-            (self._repeated, "row", "{} already in the file before left out"),
+            (self._overlap.rows, "row", "{} already in the file before left out"),
             (self._untimed, "row", "{} without a time left out"),
             (self._overflows, "value", "{} marking an overflow taken as no reading"),
         ):
@@ -178,10 +178,10 @@ class Recording:
         labels = frozenset(column.index for column in columns if column.channel == "specimen")
         log = Log()
         self._logs.append((part.source.path, log))
-        seen, overlap_to = 0, None
-        with closing(
-            part.source.chunks(Request(tuple(sorted(indices)), vital, labels=labels, follow=follow), log)
-        ) as chunks:
+        request = Request(tuple(sorted(indices)), vital, labels=labels, follow=follow)
+        seen = 0
+        self._overlap.next_file()
+        with closing(part.source.chunks(request, log)) as chunks:
             for chunk in chunks:
                 if not chunk:
                     yield {}
@@ -192,21 +192,7 @@ class Recording:
                         np.arange(seen, seen + length(block), dtype=np.float64) * part.interval_s
                     )
                 seen += length(block)
-                if "time_s" in block and length(block):
-                    time = block["time_s"]
-                    if overlap_to is None:  # a file may begin with the end of the one before
-                        overlap_to = (
-                            self._last_s
-                            if time[0] - self._first_s > 0.1 * (self._last_s - self._first_s)
-                            else -math.inf
-                        )
-                    if time[0] <= overlap_to:
-                        self._repeated += int(np.count_nonzero(time <= overlap_to))
-                        block = take(block, time > overlap_to)
-                    if length(block):
-                        overlap_to = -math.inf
-                        self._first_s, self._last_s = np.fmin(self._first_s, time[0]), float(time[-1])
-                if length(block := self._carried_on(part, block)):
+                if length(block := self._carried_on(part, self._overlap.trim(block))):
                     self.rows += length(block)
                     yield block
 

@@ -1,18 +1,20 @@
-"""A clock or a cycle counter that starts again, in a new step or a new file, made to run on."""
+"""A clock or a cycle counter that starts again or overlaps, in a new step or a new file, made to run on."""
 
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dogbone.analysis.blocks import Array
+from dogbone.analysis.blocks import Array, Block, length, take
+
+_NEAR_START = 0.1  # of the way that a clock has come
 
 
 def restarts(values: Array, last: float, first: float) -> NDArray[np.intp]:
     """Where the values fall back nearly to their `first`, or below it. `last` came just before them."""
     before = np.concatenate([[last], values[:-1]])
     fallen = np.flatnonzero(values < before)
-    return np.compress(values[fallen] - first <= 0.1 * (before[fallen] - first), fallen)
+    return np.compress(values[fallen] - first <= _NEAR_START * (before[fallen] - first), fallen)
 
 
 class Running:
@@ -54,3 +56,30 @@ class Running:
         values = values.copy()
         values[rows] = shifted
         return values, rows[at]
+
+
+class Overlap:
+    """A file may begin with the end of the one before. Those rows are left out, and counted."""
+
+    def __init__(self) -> None:
+        self.rows = 0
+        self._first_s = self._last_s = math.nan  # of all that was kept
+        self._until_s: float | None = None  # this file's rows up to this time are old; None before its first
+
+    def next_file(self) -> None:
+        self._until_s = None
+
+    def trim(self, block: Block) -> Block:
+        if "time_s" not in block or not length(block):
+            return block
+        time = block["time_s"]
+        if self._until_s is None:  # a clock that is back near its start has started again instead
+            overlaps = time[0] - self._first_s > _NEAR_START * (self._last_s - self._first_s)
+            self._until_s = self._last_s if overlaps else -math.inf
+        if time[0] <= self._until_s:
+            self.rows += int(np.count_nonzero(time <= self._until_s))
+            block = take(block, time > self._until_s)
+        if length(block):
+            self._until_s = -math.inf
+            self._first_s, self._last_s = np.fmin(self._first_s, time[0]), float(time[-1])
+        return block

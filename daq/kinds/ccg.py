@@ -9,8 +9,8 @@ from dogbone.daq.control import steps
 from dogbone.daq.control.run import Accessory, Cause, Run
 from dogbone.daq.cracks.analysis import CrackAnalysis, Ends
 from dogbone.daq.cracks.creep import CreepCracking, CreepGrowth, CreepMaterial
+from dogbone.daq.cracks.potential_drop import PotentialDrop
 from dogbone.daq.cracks.testfile import CrackStop, CrackTest
-from dogbone.daq.dcpd import PotentialDrop
 from dogbone.daq.plan import Plan
 from dogbone.daq.rig import Rig
 from dogbone.daq.sections import Force

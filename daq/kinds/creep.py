@@ -1,28 +1,21 @@
 """Creep under a constant force or a dead weight, to rupture or to a limit of strain or time."""
 
-import math
-from typing import Any, Self
+from typing import Self
 
-import numpy as np
 from pydantic import model_validator
 
-from dogbone.analysis.blocks import Block, length
-from dogbone.analysis.creep_curve import CreepCurve
-from dogbone.analysis.creep_loading import CreepLoading, Reading
 from dogbone.daq.channels import amount
 from dogbone.daq.control import steps
 from dogbone.daq.control.actuator import Leg
 from dogbone.daq.control.run import Run
-from dogbone.daq.findings import Analysis, Event, Findings
+from dogbone.daq.creep import UNDER_LOAD, CreepAnalysis, CreepReport, CreepStop
+from dogbone.daq.findings import Analysis
 from dogbone.daq.plan import Plan
-from dogbone.daq.sections import Bar, Force, Strain, Stress, Temperature
+from dogbone.daq.sections import Bar, Force, Stress, Temperature
 from dogbone.daq.testfile import Test
-from dogbone.daq.text import known, span
+from dogbone.daq.text import either, span
 from dogbone.drivers.settings import Seconds, Settings
 
-_MARK = "under_load"
-_CHANNELS = (*Reading._fields[:-1], _MARK)
-_COLUMNS = ("time_s", "time_under_load_h", "creep_strain", "creep_rate_per_h", "temperature_C")
 _STORE_S = 60.0
 _DENSE_LEGS = 4  # each ten times as long as the one before, and stored a tenth as densely
 
@@ -39,15 +32,6 @@ class SteadyLoading(Settings):
         return self
 
 
-class CreepStop(Settings):
-    strain: Strain | None = None
-    duration: Seconds | None = None
-
-
-class CreepReport(Settings):
-    strains: tuple[Strain, ...] = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05)
-
-
 class Creep(Test):
     specimen: Bar = Bar()
     temperature: Temperature | None = None
@@ -62,7 +46,7 @@ class Creep(Test):
         return self.loading.force if self.loading else None
 
     def analysis(self) -> Analysis:
-        return CreepAnalysis(self)
+        return CreepAnalysis(self.specimen, self.temperature, self.force_kN, self.stop, self.report)
 
     def plan(self) -> Plan:
         loading = self.needs(self.loading, "[loading]")
@@ -89,17 +73,16 @@ class Creep(Test):
         )
 
     def ending(self) -> str:
-        ends = [
+        return either(
             "rupture",
             f"{amount('strain', self.stop.strain)} of creep" if self.stop.strain else None,
             f"{span(self.stop.duration)} under load" if self.stop.duration else None,
-        ]
-        return ", or ".join(filter(None, ends))
+        )
 
     async def procedure(self, run: Run) -> None:
         force_kN, loading = self.needs(self.force_kN, "[loading]"), self.needs(self.loading, "[loading]")
         if not run.recall("loaded"):
-            run.marks[_MARK] = 0.0
+            run.marks[UNDER_LOAD] = 0.0
         try:
             await steps.heat(run, self.temperature)
             if run.actuator is not None:
@@ -108,7 +91,7 @@ class Creep(Test):
             await steps.load(run, force_kN, loading.time)
             if run.actuator is not None:  # the servo catches up before the loading strain is read
                 await run.actuator.ramp(force_kN, 0.5)
-            run.marks[_MARK] = 1.0
+            run.marks[UNDER_LOAD] = 1.0
             done_s = 3600 * (run.results.get("time_under_load_h") or 0.0)
             run.begin("creep", self.stop.duration and self.stop.duration - done_s)
             if run.actuator is not None and not done_s:  # primary creep is quick
@@ -117,122 +100,7 @@ class Creep(Test):
             await run.until(lambda: False)
         finally:
             if run.cause is not None:  # a hold leaves the load on
-                run.marks[_MARK] = 0.0
-
-
-class CreepAnalysis:
-    """Takes the stream `samples`, and gives the table `creep`."""
-
-    def __init__(self, test: Creep) -> None:
-        self._test = test
-        self._loading, self._curve = CreepLoading(test.force_kN), CreepCurve()
-        self._rows: list[tuple[float, ...]] = []  # held back until the end of loading is certain
-        self._latest: Reading | None = None  # under load
-        self._on = self._stopped = self._inferred = False
-        self._rupture_s = math.nan
-
-    def feed(self, stream: str, block: Block) -> Findings:
-        findings = Findings()
-        if stream != "samples" or "time_s" not in block or not math.isnan(self._rupture_s):
-            return findings
-        nothing, gauge_mm = np.full(length(block), np.nan), self._test.specimen.gauge_length
-        if "strain" not in block and gauge_mm:
-            block = {**block, "strain": block.get("displacement_mm", nothing) / gauge_mm}
-        if "force_kN" not in block and "stress_MPa" in block:  # without an area only its changes matter
-            block = {**block, "force_kN": block["stress_MPa"] * (self._test.area_mm2 or 1000) / 1000}
-        for reading in map(Reading, *(block.get(name, nothing).tolist() for name in _CHANNELS)):
-            if not math.isnan(reading.time_s) and self._read(reading, findings):
-                break
-        if findings.end or (self._rows and self._loading.settled):
-            self._publish(findings, self._loading.settled)
-        return findings
-
-    def finish(self) -> Findings:
-        findings, latest = Findings(), self._latest
-        if latest is None and not self._loading.marked:
-            message = "No creep was found: it needs time, and strain (or displacement and gauge_length)"
-            findings.events.append(Event(0.0, "warning", message))
-        elif latest is not None:
-            if self._curve.close():
-                self._add_row(latest)
-            if self._on and math.isnan(self._rupture_s) and self._curve.runs_away():
-                self._inferred = True
-                self._rupture(latest.time_s, findings)
-        self._publish(findings, True)
-        return findings
-
-    def _read(self, reading: Reading, findings: Findings) -> bool:
-        """True at rupture."""
-        state, stop = self._loading.read(reading), self._test.stop
-        if state == "ruptured":
-            self._rupture(reading.time_s, findings)
-            return True
-        self._on = state != "off"
-        if state == "loaded":
-            self._curve, self._rows = CreepCurve(), []
-        if self._on and (origin := self._loading.origin):
-            self._latest, elapsed_s, crept = reading, self._loading.elapsed_s, reading.strain - origin.strain
-            if not self._astray(origin, reading) and self._curve.add(elapsed_s, crept):
-                self._add_row(reading)
-            if not self._stopped and (
-                crept >= (stop.strain or math.inf) or elapsed_s >= (stop.duration or math.inf)
-            ):
-                self._stopped = True
-                findings.end = f"Run-out: {amount('strain', crept)} of creep in {span(elapsed_s)}"
-                findings.events.append(Event(reading.time_s, "run-out", findings.end))
-        return False
-
-    def _astray(self, origin: Reading, reading: Reading) -> bool:
-        """Thermal strain would pass for creep, so the curve leaves out an excursion of the temperature."""
-        wanted = self._test.temperature
-        return wanted is not None and all(
-            abs(reading.temperature_C - usual_C) > wanted.tolerance
-            for usual_C in (wanted.target, origin.temperature_C)
-        )
-
-    def _add_row(self, reading: Reading) -> None:
-        curve = self._curve
-        hours = curve.times[-1] / 3600
-        self._rows.append(
-            (reading.time_s, hours, curve.strains[-1], 3600 * curve.rate(), reading.temperature_C)
-        )
-
-    def _rupture(self, time_s: float, findings: Findings) -> None:
-        self._rupture_s = self._loading.elapsed_s
-        crept = amount("strain", self._curve.strain)
-        message = f"Rupture after {self._rupture_s / 3600:.4g} h, at {crept} of creep"
-        message += "; inferred, as the record ends while the strain runs away" if self._inferred else ""
-        findings.events.append(Event(time_s, "rupture", message))
-        findings.end, findings.broken = findings.end or message, True
-
-    def _publish(self, findings: Findings, with_rows: bool) -> None:
-        if with_rows and self._rows:
-            findings.rows["creep"] = dict(zip(_COLUMNS, np.array(self._rows).T, strict=True))
-            self._rows = []
-        findings.results = known(self._results())
-
-    def _results(self) -> dict[str, Any]:
-        curve, origin, levels = self._curve, self._loading.origin, list(self._test.report.strains)
-        least = curve.minimum_rate()
-        # A file that has no force and starts from zero strain has had its loading strain taken off.
-        loaded = origin and (origin.strain or not math.isnan(origin.force_kN))
-        return {
-            "loading_strain": origin.strain if origin and loaded else None,
-            "time_under_load_h": origin and self._loading.elapsed_s / 3600,
-            "creep_strain": origin and curve.strain,
-            "creep_rate_per_h": 3600 * curve.rate(),
-            "minimum_rate_per_h": least and 3600 * least.per_s,
-            "minimum_rate_at_h": least and least.at_s / 3600,
-            "minimum_rate_passed": least and least.passed,
-            "times_to_strain": [
-                {"strain": level, "time_h": seconds / 3600}
-                for level, seconds in zip(levels, curve.times_to(levels), strict=True)
-                if not math.isnan(seconds)
-            ],
-            "rupture_time_h": self._rupture_s / 3600,
-            "rupture_inferred": self._inferred,
-            "run_out": self._stopped and math.isnan(self._rupture_s),
-        }
+                run.marks[UNDER_LOAD] = 0.0
 
 
 TEST = Creep

@@ -12,10 +12,10 @@ from dogbone.daq.control.run import Accessory, Cause, Run
 from dogbone.daq.cracks.analysis import CrackAnalysis, Ends
 from dogbone.daq.cracks.cycling import CrackCycling
 from dogbone.daq.cracks.fatigue import ComplianceGauge, FatigueCracking, FatigueGrowth, FatigueMaterial
-from dogbone.daq.cracks.loading import CyclicLoading, Precrack
+from dogbone.daq.cracks.loading import CrackLoading, Precrack
+from dogbone.daq.cracks.potential_drop import PotentialDrop
 from dogbone.daq.cracks.testfile import CrackStop, CrackTest
 from dogbone.daq.cracks.watching import CrackWatching
-from dogbone.daq.dcpd import PotentialDrop
 from dogbone.daq.plan import Plan
 from dogbone.daq.rig import Rig
 from dogbone.drivers.settings import POSITIVE, unit
@@ -32,7 +32,7 @@ class Stop(CrackStop):
 class FatigueCrackGrowth(CrackTest):
     material: FatigueMaterial | None = None
     precrack: Precrack | None = None
-    loading: CyclicLoading = CyclicLoading()
+    loading: CrackLoading = CrackLoading()
     compliance: ComplianceGauge | None = None
     growth: FatigueGrowth = FatigueGrowth()
     stop: Stop = Stop()

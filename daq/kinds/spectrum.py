@@ -24,7 +24,7 @@ from dogbone.daq.sections import Bar, Length, Stress, Temperature
 from dogbone.daq.spectrum.block import Spectrum, SpectrumLoading
 from dogbone.daq.spectrum.counting import BLOCK_SIZE, SpectrumAnalysis, SpectrumStop
 from dogbone.daq.testfile import Test
-from dogbone.daq.text import span
+from dogbone.daq.text import either, span
 from dogbone.daq.waveform import Wave
 from dogbone.drivers.interfaces import FEEDBACK, Mode
 from dogbone.drivers.settings import Settings
@@ -124,14 +124,13 @@ class SpectrumTest(Test):
 
     def ending(self) -> str:
         stop = self.stop
-        ends = [
+        return either(
             f"the end of block {stop.blocks}" if stop.blocks else None,
             f"cycle {stop.cycles}" if stop.cycles else None,
             f"{span(stop.duration)} of cycling" if stop.duration else None,
             f"a Miner's sum of {stop.damage:g}" if stop.damage else None,
             f"fracture, or failure, once {stop.rule}",
-        ]
-        return ", or ".join(filter(None, ends))
+        )
 
     async def procedure(self, run: Run) -> None:
         if run.recall("spectrum", self.spectrum.digest) != self.spectrum.digest:

@@ -8,6 +8,7 @@ from dogbone.analysis.thermal import ThermalStrain
 from dogbone.analysis.tmf import Nominal
 from dogbone.daq.control.interlocks import ROOM_C
 from dogbone.daq.control.run import Accessory, Run
+from dogbone.daq.control.steps import unloading_step
 from dogbone.daq.fatigue import FatigueStop
 from dogbone.daq.findings import Analysis
 from dogbone.daq.plan import Plan
@@ -74,7 +75,7 @@ class Tmf(Test):
                 ),
                 ("zero-stress check", wanted.period_s + cycle.soak),
                 (f"cycle at a phase of {loading.phase:g}°", most_s if math.isfinite(most_s) else None),
-                ("unload and cool", 10.0),
+                unloading_step(hot=True),
             ],
             mode="strain",
             spans={"strain": (float(strain.min()), float(strain.max()))},

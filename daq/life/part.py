@@ -8,11 +8,11 @@ from pydantic import BeforeValidator, Field, model_validator
 from dogbone.analysis.fracture.geometry import Geometry
 from dogbone.analysis.life.fatigue_crack import CrackedPart, Load, initial_cracks
 from dogbone.daq import document
-from dogbone.daq.cracks.sections import Coefficients, Cracked, Positive
+from dogbone.daq.cracks.sections import Coefficients, Cracked
 from dogbone.daq.errors import InputError
 from dogbone.daq.files import Place
 from dogbone.daq.life.refusal import about
-from dogbone.daq.sections import Force, Length, SignedForce, SignedStress, Stress
+from dogbone.daq.sections import Force, Length, Positive, SignedForce, SignedStress, Stress
 from dogbone.daq.units import STRAIN
 from dogbone.drivers.settings import Settings, unit
 

@@ -15,8 +15,7 @@ from dogbone.analysis.blocks import Array
 from dogbone.analysis.rainflow import Cycles, count
 from dogbone.daq.control.actuator import Leg
 from dogbone.daq.errors import InputError
-from dogbone.daq.fatigue import LOAD_UNITS, Count, any_of
-from dogbone.daq.sections import Span
+from dogbone.daq.sections import LOAD_UNITS, Count, Span, any_of
 from dogbone.daq.units import conversion
 from dogbone.drivers.settings import Hertz, Settings
 

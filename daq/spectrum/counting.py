@@ -9,12 +9,12 @@ from pydantic import Field
 
 from dogbone.analysis import rainflow
 from dogbone.analysis.blocks import Array, Block, join, length, take
-from dogbone.analysis.cycles import FLOORS, CycleFinder, Cycles
+from dogbone.analysis.cycles import FLOORS, CycleFinder, CycleSamples
 from dogbone.analysis.failure import FailureJudge, FailureRule, Verdict, fall
 from dogbone.analysis.life.damage import SNCurve
 from dogbone.analysis.loops import LoopMeter
-from dogbone.daq.fatigue import Count, FallsTo, Gate, timed_event
-from dogbone.daq.findings import Findings
+from dogbone.daq.findings import Findings, timed_event
+from dogbone.daq.sections import Count, FallsTo, Gate
 from dogbone.daq.text import known
 from dogbone.drivers.settings import Seconds, Settings
 
@@ -134,7 +134,7 @@ class SpectrumAnalysis:
             stop = min(start + _STRETCH, end)
             self._count(signal[start:stop], time[stop - 1], findings)
 
-    def _take_cycles(self, cycles: Cycles, findings: Findings) -> None:
+    def _take_cycles(self, cycles: CycleSamples, findings: Findings) -> None:
         samples, signal = cycles.samples, self._signal(cycles.samples)
         if BLOCK_SIZE in samples:
             self._size = int(samples[BLOCK_SIZE][-1])

@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 
 from dogbone.analysis.blocks import Array, Block, length
-from dogbone.analysis.cycles import Cycles
+from dogbone.analysis.cycles import CycleSamples
 from dogbone.analysis.loops import LoopMeter
 from dogbone.analysis.thermal import Heading, ThermalStrain
 from dogbone.analysis.tmf import TEMPERATURE_COMMAND, Nominal, tracking
 from dogbone.daq.errors import InputError
 from dogbone.daq.fatigue import FatigueAnalysis, FatigueStop
-from dogbone.daq.findings import Event, Findings
+from dogbone.daq.findings import Findings, timed_event
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Separator:
 class _HotAndColdMeter(LoopMeter):
     """Takes the modulus at each temperature from the samples. A TMF loop's own slope is no modulus."""
 
-    def measure(self, cycles: Cycles) -> tuple[Block, Array]:
+    def measure(self, cycles: CycleSamples) -> tuple[Block, Array]:
         nothing = np.full(length(cycles.samples), np.nan)
         heat, moduli = (cycles.samples.get(name, nothing) for name in ("temperature_C", "modulus_MPa"))
         known = ~np.isnan(heat + moduli)
@@ -99,13 +99,13 @@ class TmfAnalysis:
         findings = self._judged(self._fatigue.finish())
         if self._last_s is not None and not self._has_moduli:
             message = "Inelastic strain is left empty; give specimen.moduli in the test file to have it"
-            findings.events.append(Event(self._last_s, "warning", message))
+            findings.events.append(timed_event(self._last_s, "warning", message))
         return findings
 
     def _judged(self, findings: Findings) -> Findings:
         rows = findings.rows.get("cycles", {})
         if "phase_deg" in rows:
-            whole, self._last_s = rows["partial"] != 1, float(np.nan_to_num(rows["time_s"][-1]))
+            whole, self._last_s = rows["partial"] != 1, float(rows["time_s"][-1])
             for name in ("phase_deg", *(tolerance.column for tolerance in self._tolerances)):
                 rows[name] = np.where(whole, rows[name], np.nan)
             broken = np.zeros(length(rows), dtype=bool)
@@ -117,9 +117,7 @@ class TmfAnalysis:
                     row = int(np.argmax(beyond))
                     what = tolerance.words.format(errors[row], tolerance.most)
                     message = f"In cycle {rows['cycle'][row]:.0f} {what}; out_of_tolerance marks all such"
-                    findings.events.append(
-                        Event(float(np.nan_to_num(rows["time_s"][row])), "warning", message)
-                    )
+                    findings.events.append(timed_event(rows["time_s"][row], "warning", message))
             findings.events.sort(key=lambda event: (event.time_s, event.message.startswith("In cycle")))
             rows["out_of_tolerance"] = broken.astype(np.float64)
             self._broken += int(broken.sum())

@@ -7,8 +7,8 @@ import typer
 
 from dogbone.cli.commands.life import options
 from dogbone.cli.commands.life.options import quantity
-from dogbone.cli.commands.life.printing import report
 from dogbone.cli.output import Json
+from dogbone.cli.printing import report
 
 app = typer.Typer()
 

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from dogbone.cli.commands.life import options
-from dogbone.cli.commands.life.printing import report
 from dogbone.cli.output import Json
+from dogbone.cli.printing import report
 
 app = typer.Typer()
 

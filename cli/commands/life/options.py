@@ -5,17 +5,15 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from dogbone.daq.errors import InputError
 from dogbone.daq.text import printable
+from dogbone.daq.units import parse
 
 if TYPE_CHECKING:
     from dogbone.daq.formats import ReadOptions
 
-STRAIN = "mm/mm"
-
 
 def measure(text: str, unit: str) -> float:
-    from dogbone.daq.errors import InputError
-    from dogbone.daq.units import parse
 
     try:
         return parse(text, unit)

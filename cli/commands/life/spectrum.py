@@ -7,8 +7,9 @@ import typer
 
 from dogbone.cli.commands.life import options
 from dogbone.cli.commands.life.options import quantity
-from dogbone.cli.commands.life.printing import report
 from dogbone.cli.output import Json
+from dogbone.cli.printing import report
+from dogbone.daq.units import STRAIN
 
 if TYPE_CHECKING:
     from dogbone.analysis.life.damage import SNCurve
@@ -58,7 +59,7 @@ def rainflow(
     least = 0.0
     if least_range is not None:
         plain = not least_range.strip("+-.0123456789eE ")
-        unit = {"C": "K", "degC": "K", "": options.STRAIN}.get(counted.unit, counted.unit)
+        unit = {"C": "K", "degC": "K", "": STRAIN}.get(counted.unit, counted.unit)
         least = options.number(least_range) if plain else options.measure(least_range, unit)
     cycles = counted.cycles[counted.cycles.range >= least]
     columns = cycles.range.tolist(), cycles.mean.tolist(), cycles.count.tolist()

@@ -6,9 +6,10 @@ from typing import Annotated, Any, Literal
 import typer
 
 from dogbone.cli.commands.life import options
-from dogbone.cli.commands.life.options import STRAIN, quantity
-from dogbone.cli.commands.life.printing import report
+from dogbone.cli.commands.life.options import quantity
 from dogbone.cli.output import Json
+from dogbone.cli.printing import report
+from dogbone.daq.units import STRAIN
 
 app = typer.Typer()
 

@@ -104,6 +104,20 @@ def test_a_bad_option_is_refused(lcf, dogbone, options, message):
 
 
 @pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--speed", "10"], "are for the simulated rig"),
+        (["--fault", "hydraulics-trip@40min"], "are for the simulated rig"),
+        (["--trace", "test.toml"], "choose another name with --trace"),
+    ],
+)
+def test_a_bad_option_for_a_real_rig_is_refused_before_it_is_probed(lcf, dogbone, rig, options, message):
+    outcome = dogbone("run", lcf(), "--rig", rig(), *options)
+    assert outcome.status == 2
+    assert message in outcome.err
+
+
+@pytest.mark.parametrize(
     ("out", "message"),
     [("test.toml", "test.toml: exists already"), ("nowhere/rig.toml", "there is no folder nowhere")],
 )

@@ -13,7 +13,7 @@ import pytest
 from dogbone.analysis.blocks import join
 from dogbone.cli.simulated.building import build
 from dogbone.daq import session
-from dogbone.daq.control import bookkeeping
+from dogbone.daq.control import disk
 from dogbone.daq.record import Record
 from dogbone.daq.rig import Rig, parse_rig, template
 from dogbone.daq.testfile import load_test
@@ -125,7 +125,7 @@ def test_a_limit_on_any_other_channel_trips(lcf, on_bench):
 
 
 def test_a_reader_that_stays_open_is_warned_of_and_the_wal_shrinks_after_it(lcf, simulate, monkeypatch):
-    monkeypatch.setattr(bookkeeping, "_LARGE_WAL", 5e6)
+    monkeypatch.setattr(disk, "_LARGE_WAL", 5e6)
 
     def fill(recorder):
         for _ in range(3):
@@ -140,12 +140,12 @@ def test_a_reader_that_stays_open_is_warned_of_and_the_wal_shrinks_after_it(lcf,
             foreign.execute("SELECT * FROM facts").fetchall()
             for _ in range(3):
                 fill(recorder)
-            supervisor.bookkeeper._look_at_disk()
+            supervisor.bookkeeper._disk.look()
             supervisor.bookkeeper.beat()
-        sizes.append(supervisor.bookkeeper._wal)
+        sizes.append(supervisor.bookkeeper._disk._wal)
         fill(recorder)
-        supervisor.bookkeeper._look_at_disk()
-        sizes.append(supervisor.bookkeeper._wal)
+        supervisor.bookkeeper._disk.look()
+        sizes.append(supervisor.bookkeeper._disk._wal)
 
     sizes = []
     record = simulate(lcf(cold=True), at={330: pin})

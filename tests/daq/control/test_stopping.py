@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from dogbone.analysis.blocks import join
-from dogbone.daq.control import bookkeeping
+from dogbone.daq.control import bookkeeping, disk
 from dogbone.daq.record import Record
 from dogbone.daq.record.store import Store
 
@@ -212,7 +212,7 @@ def test_a_second_interrupt_does_not_cut_the_stop_path_short(lcf, simulate, afte
 
 
 def beat(supervisor, _):
-    supervisor.bookkeeper._look_at_disk()
+    supervisor.bookkeeper._disk.look()
     supervisor.bookkeeper.beat()
 
 
@@ -235,7 +235,7 @@ def test_a_failing_disk_trips_and_what_it_refused_is_saved_elsewhere(lcf, simula
         beat(supervisor, bench)
         beat(supervisor, bench)
 
-    monkeypatch.setattr(bookkeeping, "_DISK_PATIENCE_S", 0.1e-3)
+    monkeypatch.setattr(disk, "_DISK_PATIENCE_S", 0.1e-3)
     monkeypatch.setattr(bookkeeping, "_BEAT_S", 3600)
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     with pytest.raises(OSError, match="what it lacks is in") as error:
@@ -251,8 +251,8 @@ def test_a_disk_that_stalls_for_seconds_is_only_warned_of(lcf, simulate):
         supervisor.run.recorder.wait()
         with supervisor.run.recorder._changed:  # keeps the writing thread from clearing it
             supervisor.run.recorder.fault = "database is locked"
-            supervisor.bookkeeper._sound_s -= 20
-            supervisor.bookkeeper._judge_disk()
+            supervisor.bookkeeper._disk._sound_s -= 20
+            supervisor.bookkeeper._disk.judge()
 
     summary = simulate(lcf(cold=True), at={330: stall}).summary()
     assert summary["status"] == "finished"
@@ -278,5 +278,5 @@ def test_a_disk_that_fails_in_the_test_gives_status_3(lcf, dogbone, monkeypatch,
 def test_a_network_share_is_recognised(tmp_path):
     mounts = tmp_path / "mounts"
     mounts.write_text(f"/dev/sda1 / ext4 rw 0 0\n//nas/lab {tmp_path}/lab\\040data cifs rw 0 0\n")
-    assert bookkeeping.on_a_share(tmp_path / "lab data" / "a.db", mounts) == (os.name != "nt")
-    assert not bookkeeping.on_a_share(tmp_path / "lab" / "a.db", mounts)
+    assert disk.on_a_share(tmp_path / "lab data" / "a.db", mounts) == (os.name != "nt")
+    assert not disk.on_a_share(tmp_path / "lab" / "a.db", mounts)
