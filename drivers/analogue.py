@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dogbone.drivers.bus import Links
+from dogbone.drivers.clock import now
 from dogbone.drivers.errors import InstrumentError, LinkError
 from dogbone.drivers.interfaces import Abilities, Array, Mode, Move, Scans
 from dogbone.drivers.moves import IDLE, Sampler, check_level, check_move
@@ -118,7 +119,7 @@ class AnalogueFrame:
                 run = self._run
                 if run is not None and not self._kept and (burst := await self._listen()):
                     self._keep(run, burst)
-                    self._sampler.owed_s -= run.keep_time(_now(), len(burst.scans))
+                    self._sampler.owed_s -= run.keep_time(now(), len(burst.scans))
             except LinkError as error:
                 if failed:
                     raise
@@ -144,7 +145,7 @@ class AnalogueFrame:
                 raise InstrumentError(self._tripped)
             self._mode, self._sampler.level = mode, level
             if not self._armed:
-                self._fed_s = _now()
+                self._fed_s = now()
                 await self._device.arm(mode, self._zero_volts + level / self._scales[mode])
                 self._armed, self._tripped, self._told = True, None, False
             await self._start()
@@ -243,10 +244,10 @@ class AnalogueFrame:
 
     async def _feed(self) -> None:
         watchdog, before_s = self._wiring.watchdog, self._fed_s
-        if watchdog is None or not self._armed or (now_s := _now()) - before_s < watchdog.timeout / 10:
+        if watchdog is None or not self._armed or (now_s := now()) - before_s < watchdog.timeout / 10:
             return
         await self._device.feed()
-        if _now() - before_s > 0.8 * watchdog.timeout:
+        if now() - before_s > 0.8 * watchdog.timeout:
             await self._look_for_fault()
         self._fed_s = now_s
 
@@ -256,20 +257,20 @@ class AnalogueFrame:
 
     async def _top_up(self, run: Timeline) -> None:
         sent = run.sent
-        wanted = run.taken_by(_now()) + self._ahead - sent
+        wanted = run.taken_by(now()) + self._ahead - sent
         if 2 * wanted < self._wiring.scans_per_tick:
             return
         self._steady = False  # and it stays so if anything goes wrong, or this task is cancelled
-        if run.taken_by(_now() + _CLOCK_DOUBT_S) > sent:
+        if run.taken_by(now() + _CLOCK_DOUBT_S) > sent:
             return
         samples = self._sampler.take(wanted, run.rate_Hz)
         run.extend(samples)
         await self._device.load(self._volts(samples))
-        if self._frozen or run.taken_by(_now() + _CLOCK_DOUBT_S) > sent:
+        if self._frozen or run.taken_by(now() + _CLOCK_DOUBT_S) > sent:
             return
         run.sent += wanted  # if the reply is late or garbled, the request has still been carried out
         await self._device.commit()
-        self._steady = not self._frozen and run.taken_by(_now() + _CLOCK_DOUBT_S) <= sent
+        self._steady = not self._frozen and run.taken_by(now() + _CLOCK_DOUBT_S) <= sent
 
     async def _halt(self) -> None:
         self._steady = False
@@ -322,7 +323,3 @@ class AnalogueFrame:
         tripped = None if burst.controller_ok else "the controller has stopped the machine"
         self._kept.append(Scans(block, lost, tripped, self._paused_s))
         self._last_scan_s, self._lost, self._paused_s = float(times[-1]), 0, 0.0
-
-
-def _now() -> float:
-    return asyncio.get_running_loop().time()

@@ -10,7 +10,8 @@ from pydantic import model_validator
 from dogbone.drivers import eurotherm
 from dogbone.drivers.bus import Bus, Links, Probe
 from dogbone.drivers.errors import BadReply, InstrumentError
-from dogbone.drivers.furnace import Controller, FurnaceSettings
+from dogbone.drivers.furnace import Controller
+from dogbone.drivers.furnace_settings import FurnaceSettings
 
 STX, ETX, EOT, ENQ, ACK, NAK = b"\x02", b"\x03", b"\x04", b"\x05", b"\x06", b"\x15"
 

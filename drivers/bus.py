@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TextIO, TypeVar
 
+from dogbone.drivers.clock import now
 from dogbone.drivers.errors import BadReply, LinkError
 from dogbone.drivers.links import Link, link_to
 from dogbone.drivers.settings import Connection
@@ -112,10 +113,9 @@ class Bus:
 
     async def _prepare(self, probe: Probe | None) -> None:
         if not self._open:
-            loop = asyncio.get_running_loop()
-            await asyncio.sleep(max(0.0, self._not_before - loop.time()))
+            await asyncio.sleep(max(0.0, self._not_before - now()))
             self._backoff_s = min(max(0.1, 2 * self._backoff_s), _LONGEST_BACKOFF_S)
-            self._not_before = loop.time() + self._backoff_s
+            self._not_before = now() + self._backoff_s
             await self._link.open()
             self._open, self._backoff_s, self._not_before = True, 0.0, -float("inf")
             self.openings += 1
@@ -134,13 +134,12 @@ class Bus:
             raise BadReply("it never stops sending")
 
     async def _collect(self, parse: Callable[[bytes], T | None], timeout_s: float) -> T:
-        loop = asyncio.get_running_loop()
-        deadline = loop.time() + timeout_s
+        deadline = now() + timeout_s
         data = await self._read(timeout_s)
         while (answer := parse(data)) is None:
             if len(data) > _LONGEST_REPLY:
                 raise BadReply("its reply has no end")
-            if (left_s := deadline - loop.time()) <= 0:
+            if (left_s := deadline - now()) <= 0:
                 raise TimeoutError
             data += await self._read(left_s)
         return answer
@@ -164,8 +163,7 @@ class Bus:
     def _log(self, direction: str, data: bytes) -> None:
         if self._trace is not None:
             with suppress(OSError):  # a full disk under the trace must not look like a broken link
-                now = asyncio.get_running_loop().time()
-                self._trace.write(f"{now:.4f} {self.place} {direction} {data.hex(' ')}\n")
+                self._trace.write(f"{now():.4f} {self.place} {direction} {data.hex(' ')}\n")
 
 
 class Links:

@@ -13,6 +13,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from dogbone.drivers.clock import now
 from dogbone.drivers.errors import InstrumentError, LinkError
 from dogbone.drivers.interfaces import (
     FEEDBACK,
@@ -61,9 +62,9 @@ async def check_furnace(
     """HEATS by `rise_K`, waits `settle_s`, switches the heat off and waits as long again."""
 
     async def poll_for(duration_s: float) -> dict[str, float]:
-        until_s = _now() + duration_s
-        while _now() < until_s:
-            await asyncio.sleep(min(furnace.poll_s, until_s - _now()) + 1e-3)
+        until_s = now() + duration_s
+        while now() < until_s:
+            await asyncio.sleep(min(furnace.poll_s, until_s - now()) + 1e-3)
             await _in_time(furnace.read(), "read")
         return await _in_time(furnace.read(), "read")
 
@@ -187,7 +188,7 @@ class _Reader:
         return block
 
     async def during(self, duration_s: float) -> Block:
-        until_s, blocks = _now() + duration_s, [await self.read()]
+        until_s, blocks = now() + duration_s, [await self.read()]
         while self._last_s < until_s:
             blocks.append(await self.read())
         return {
@@ -211,7 +212,7 @@ class _Reader:
             )
         _require(len(times) > 0, "read must wait for at least one scan")
         _require(bool((np.diff(times, prepend=self._last_s) > 0).all()), "time_s must rise from scan to scan")
-        _require(-0.1 < _now() - times[-1] < _PATIENCE_S, "time_s must be on the event loop's clock")
+        _require(-0.1 < now() - times[-1] < _PATIENCE_S, "time_s must be on the event loop's clock")
         for name, (low, high) in spans.items():
             margin = 0.1 * (high - low)
             beyond = (block[name] < low - margin) | (block[name] > high + margin)
@@ -268,9 +269,9 @@ class _Trial:
         drawn = itertools.count()
         ends = itertools.islice(itertools.cycle([self._far, self._rest]), 10_000)
         self._frame.follow(Move(end, self._duration_s, tag=next(drawn)) for end in ends)
-        midway, until_s = (self._rest + self._far) / 2, _now() + self._duration_s + self.settle_s
+        midway, until_s = (self._rest + self._far) / 2, now() + self._duration_s + self.settle_s
         while ((await self._reader.read())["command"][-1] - midway) * (self._far - midway) < 0:
-            _require(_now() < until_s, "a second call of follow must move the frame")
+            _require(now() < until_s, "a second call of follow must move the frame")
         held = await _in_time(self._frame.freeze(), "freeze")
         _require(next(drawn) < 1000, "follow must draw moves only as it needs them")
         await self._reader.during(self._overhead_s)
@@ -329,8 +330,8 @@ async def _connected(instrument: Instrument) -> AsyncIterator[None]:
 
 async def _recovers(read: Callable[[], Awaitable[T]], cut_link: Callable[[], object]) -> T:
     cut_link()
-    until_s = _now() + _PATIENCE_S
-    while _now() < until_s:
+    until_s = now() + _PATIENCE_S
+    while now() < until_s:
         with suppress(LinkError):
             await read()
             return await read()
@@ -363,7 +364,3 @@ async def _in_time(call: Awaitable[T], what: str, patience_s: float = _PATIENCE_
 def _require(kept: bool, promise: str) -> None:
     if not kept:
         raise Nonconformance(promise)
-
-
-def _now() -> float:
-    return asyncio.get_running_loop().time()

@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 
 from dogbone.drivers.analogue import AnalogueFrame, Burst
 from dogbone.drivers.bus import Links
+from dogbone.drivers.clock import now
 from dogbone.drivers.errors import InstrumentError, LinkError
 from dogbone.drivers.interfaces import Array, Mode
 from dogbone.drivers.links import Worker
@@ -82,7 +83,7 @@ class _Device:
             raise InstrumentError(f"{self._settings.device} is used before it is connected")
         await self._call(lambda: self._prepare(command))
         await self._call(self._inputs.start)
-        start_s = asyncio.get_running_loop().time()
+        start_s = now()
         if self._close_interlock and self._settings.interlock_line:
             await self.set_line(self._settings.interlock_line, True)
         return start_s, await self._call(lambda: float(self._inputs.timing.samp_clk_rate))
@@ -94,8 +95,8 @@ class _Device:
         await self._call(lambda: self._outputs[0].write(self._loaded, timeout=self._settings.timeout))
 
     async def listen(self) -> Burst | None:
-        task, settings, loop = self._inputs, self._settings, asyncio.get_running_loop()
-        deadline_s = loop.time() + settings.scans_per_tick / settings.scan_rate + settings.timeout
+        task, settings = self._inputs, self._settings
+        deadline_s = now() + settings.scans_per_tick / settings.scan_rate + settings.timeout
 
         def fetch() -> Burst | int:
             if task is not self._inputs:
@@ -106,13 +107,13 @@ class _Device:
         while isinstance(found := await self._call(fetch), int):
             if not found:
                 return None
-            if loop.time() > deadline_s:
+            if now() > deadline_s:
                 raise LinkError(f"{settings.device}: no scans come")
             await asyncio.sleep(found / settings.scan_rate)
         return found
 
     async def halt(self) -> float:
-        stopped_s = asyncio.get_running_loop().time()
+        stopped_s = now()
         await self._call(self._clear_outputs)
         return stopped_s
 

@@ -9,8 +9,9 @@ from pydantic import Field
 
 from dogbone.drivers.bus import Links
 from dogbone.drivers.errors import InstrumentError, LinkError
-from dogbone.drivers.furnace import Controller, ModbusSettings
+from dogbone.drivers.furnace import Controller
 from dogbone.drivers.furnace_loop import AGREES_K, COLD_C, DEGREES, Memory, Parameters, Thermometer
+from dogbone.drivers.furnace_settings import ModbusSettings
 from dogbone.drivers.modbus import Modbus
 
 PROCESS_VALUE, TARGET, OUTPUT, WORKING_SETPOINT, SETPOINT_1, RATE = 1, 2, 3, 5, 24, 35
@@ -42,9 +43,8 @@ class EurothermLoop:
         self._get, self._put, self._store = parameters.get, parameters.put, Memory(parameters).store
         self._profile, self._stated = profile, degrees
         self._degrees = DEGREES[degrees or "C"]
-        self._thermometer = Thermometer(
-            parameters, PROCESS_VALUE, profile.broken[0], profile.broken[1].__and__
-        )
+        status, bits = profile.broken
+        self._thermometer = Thermometer(parameters, PROCESS_VALUE, status, lambda word: word & bits)
 
     async def connect(self) -> None:
         if self._profile.tells_units:

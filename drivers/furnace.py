@@ -1,84 +1,19 @@
-"""What the drivers of all furnace controllers share: their settings, and one ramp for all zones."""
+"""A furnace of any make: control loops that follow one ramp."""
 
 import asyncio
 import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Annotated, ClassVar, Self
 
-from pydantic import Field, model_validator
-
-from dogbone.drivers import settings
 from dogbone.drivers.bus import Bus
+from dogbone.drivers.clock import now
 from dogbone.drivers.errors import InstrumentError, LinkError
 from dogbone.drivers.furnace_loop import AGREES_K, COLD_C, Loop
-from dogbone.drivers.modbus import Framing, Modbus
-from dogbone.drivers.settings import Connection, Seconds, Settings
+from dogbone.drivers.furnace_settings import FurnaceSettings
 
 _MISSES = 3  # polls in a row at which a set-point may be out of force
 _TAKES_EFFECT_S = 1.0
-
-
-class _Address(Settings):
-    unit: int = Field(default=1, ge=1, le=254)
-    loop: int = Field(default=1, ge=1, le=4)
-    sensor_break_register: int | None = Field(default=None, ge=1, le=0xFFFF)
-
-
-class Zone(_Address):
-    """A further zone, on the same bus."""
-
-    offset: Annotated[float, settings.unit("K"), Field(ge=-200, le=200)] = 0.0  # above the first zone
-
-    def name(self, place: str) -> str:
-        return f"{place} unit {self.unit}" + (f" loop {self.loop}" if self.loop > 1 else "")
-
-
-class FurnaceSettings(_Address, Connection):
-    zones: tuple[Zone, ...] = ()
-    poll: Seconds = 0.5
-
-    loops: ClassVar[int] = 1
-    tells_sensor_break: ClassVar[bool] = True  # in a register that the driver knows
-
-    @property
-    def all_zones(self) -> tuple[Zone, ...]:
-        first = Zone(unit=self.unit, loop=self.loop, sensor_break_register=self.sensor_break_register)
-        return (first, *self.zones)
-
-    @model_validator(mode="after")
-    def _not_visa(self) -> Self:
-        if self.resource:
-            raise ValueError("has a resource, but VISA reads only lines of text; use port or address")
-        return self
-
-    @model_validator(mode="after")
-    def _zones_exist(self) -> Self:
-        if len({(zone.unit, zone.loop) for zone in self.all_zones}) <= len(self.zones):
-            raise ValueError("names one control loop twice; give each of the zones its own unit or loop")
-        for zone in self.all_zones:
-            if zone.loop > self.loops:
-                raise ValueError(f"asks for loop {zone.loop}, but this driver knows {self.loops} in a unit")
-            if zone.sensor_break_register and self.tells_sensor_break:
-                raise ValueError("has a sensor_break_register, which this driver knows already; take it out")
-            if not zone.sensor_break_register and not self.tells_sensor_break:
-                raise ValueError(
-                    "needs a sensor_break_register for each zone, from the controller's register list; "
-                    "without it a broken thermocouple would read as a temperature"
-                )
-        return self
-
-
-class ModbusSettings(FurnaceSettings):
-    framing: Framing | None = None
-
-    @property
-    def tcp(self) -> bool:
-        return self.framing == "tcp" if self.framing else bool(self.address)
-
-    def units(self, bus: Bus, probe: tuple[int, int]) -> dict[int, Modbus]:
-        return {z.unit: Modbus(bus, z.unit, "tcp" if self.tcp else "rtu", probe) for z in self.all_zones}
 
 
 @dataclass(frozen=True)
@@ -139,8 +74,8 @@ class Controller:
         async with self._lock:
             await self._catch_up()
             before = self._ramp or await self._take_over(target_C)
-            now = asyncio.get_running_loop().time()
-            self._ramp = _Ramp(now, before.at(now), target_C, rate_K_s)
+            now_s = now()
+            self._ramp = _Ramp(now_s, before.at(now_s), target_C, rate_K_s)
             await (self._stream(self._ramp) if self.streams_setpoint else self._aim(self._ramp))
             await self._store_fallback()
 
@@ -220,17 +155,17 @@ class Controller:
             await loop.aim(_within(loop, ramp.target_C + offset), ramp.rate_K_s)
 
     async def _stream(self, ramp: _Ramp) -> None:
-        now, sent = asyncio.get_running_loop().time(), self._sent
-        setpoint_C = ramp.at(now)
+        now_s, sent = now(), self._sent
+        setpoint_C = ramp.at(now_s)
         selected = self._selected_at == self._bus.openings
-        if selected and sent[-1][1] == setpoint_C and now - sent[-1][0] < self.poll_s / 4:
+        if selected and sent[-1][1] == setpoint_C and now_s - sent[-1][0] < self.poll_s / 4:
             return
         self._selected_at = None
         for loop, offset in self._each():
             await (loop.stream if selected else loop.select)(_within(loop, setpoint_C + offset))
         self._selected_at = self._bus.openings
-        sent.append((now, setpoint_C))
-        while len(sent) > 1 and sent[1][0] < now - _TAKES_EFFECT_S:
+        sent.append((now_s, setpoint_C))
+        while len(sent) > 1 and sent[1][0] < now_s - _TAKES_EFFECT_S:
             sent.popleft()
 
     async def _store_fallback(self) -> None:
@@ -244,9 +179,8 @@ class Controller:
         if ramp is not None and self.streams_setpoint:
             await self._stream(ramp)
         for number, (loop, offset) in enumerate(self._each(), 1):
-            reading[
-                f"zone{number}_temperature_C" if number > 1 else "temperature_C"
-            ] = await loop.temperature()
+            channel = f"zone{number}_temperature_C" if number > 1 else "temperature_C"
+            reading[channel] = await loop.temperature()
             working_C = await loop.working_setpoint()
             reading.setdefault("setpoint_C", working_C)
             if ramp is None:

@@ -1,11 +1,11 @@
 """One control loop of a furnace, and what all makes need to read it truly and not to wear it out."""
 
-import asyncio
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
+from dogbone.drivers.clock import now
 from dogbone.drivers.errors import InstrumentError
 
 COLD_C = 0.0
@@ -73,9 +73,9 @@ class Memory:
         parameters = self._parameters
         if abs(await parameters.get(register) - value) <= min(within, 0.05):
             return
-        now = asyncio.get_running_loop().time()
-        self._allowed = min(_WRITES_AT_ONCE, self._allowed + (now - self._counted_s) / _WRITE_EVERY_S)
-        self._counted_s = now
+        now_s = now()
+        self._allowed = min(_WRITES_AT_ONCE, self._allowed + (now_s - self._counted_s) / _WRITE_EVERY_S)
+        self._counted_s = now_s
         if not urgent:
             if self._allowed < 1:
                 raise InstrumentError(

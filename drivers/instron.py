@@ -14,6 +14,7 @@ from pydantic import Field, ValidationError, ValidationInfo, field_validator, mo
 
 from dogbone.drivers import registry
 from dogbone.drivers.bus import Links, Probe
+from dogbone.drivers.clock import now
 from dogbone.drivers.errors import BadReply, InstrumentError, LinkError
 from dogbone.drivers.interfaces import FEEDBACK, Abilities, Mode, Move
 from dogbone.drivers.polled import Poll, PolledFrame
@@ -138,7 +139,7 @@ class _Controller:
     async def poll(self) -> Poll:
         arrived, tripped = True, None
         if self._mode is not None:
-            if (now_s := asyncio.get_running_loop().time()) - self._beat_s >= 1.0:
+            if (now_s := now()) - self._beat_s >= 1.0:
                 self._beat_s = now_s
                 await self._send("C904,0")
             arrived = await self._whole("Q1") != _RUNNING

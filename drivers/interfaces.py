@@ -46,9 +46,7 @@ class Abilities:
     shortest_move_s: float = 0.0
     lead_s: float = 0.0  # how long before it starts a move is asked for, at most
     resolution: Mapping[Mode, float] = field(default_factory=dict)  # one step of an analogue command
-    rates: Mapping[Mode, tuple[float, float]] = field(
-        default_factory=dict
-    )  # a second, where they are bounded
+    rates: Mapping[Mode, tuple[float, float]] = field(default_factory=dict)  # a second, where bounded
     watchdog: bool = False  # the machine is made safe if the PC dies
     outputs: frozenset[str] = frozenset()  # named digital outputs
 

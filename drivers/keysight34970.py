@@ -8,12 +8,11 @@ from pydantic import Field, model_validator
 from dogbone.drivers.bus import Links
 from dogbone.drivers.errors import InstrumentError, LinkError
 from dogbone.drivers.scpi import Scpi
-from dogbone.drivers.settings import POSITIVE, Connection, Seconds, Settings, Volts, unit
+from dogbone.drivers.settings import POSITIVE, SCALE, Connection, Name, Seconds, Settings, Volts, unit
 
 _CHANNEL_S = 0.2  # allowed for each channel of a scan, beyond the link's time-out
 
 Channel = Annotated[int, Field(ge=101, le=399)]  # the slot, then two digits
-Name = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,30}$")]
 
 
 class Thermocouple(Settings):
@@ -39,12 +38,6 @@ class Voltage(Settings):
     zero_volts: Volts = 0.0
     range: Annotated[Volts, POSITIVE, Field(le=300)] = 10.0
 
-    @model_validator(mode="after")
-    def _responds(self) -> Self:
-        if not self.scale:
-            raise ValueError("has a scale of zero, so it would never read anything else")
-        return self
-
     def commands(self) -> list[str]:
         return [f"CONF:VOLT:DC {self.range:g},(@{self.channel})"]
 
@@ -53,15 +46,15 @@ class Voltage(Settings):
 
 
 class Displacement(Voltage):
-    scale: Annotated[float, unit("mm/V")]
+    scale: Annotated[float, unit("mm/V"), SCALE]
 
 
 class Strain(Voltage):
-    scale: Annotated[float, unit("1/V")]
+    scale: Annotated[float, unit("1/V"), SCALE]
 
 
 class Force(Voltage):
-    scale: Annotated[float, unit("kN/V")]
+    scale: Annotated[float, unit("kN/V"), SCALE]
 
 
 class Inputs(Settings):

@@ -12,6 +12,7 @@ from pydantic import model_validator
 
 from dogbone.drivers.analogue import AnalogueFrame, Burst
 from dogbone.drivers.bus import Links
+from dogbone.drivers.clock import now
 from dogbone.drivers.errors import InstrumentError, LinkError
 from dogbone.drivers.interfaces import Array, Mode
 from dogbone.drivers.labjack_stream import MOST_SAMPLES, Unpacker
@@ -149,7 +150,7 @@ class _T7:
         await self._write(_LIST, *entries)
         await self._stream.open()
         self._unpacker = Unpacker(self._stream.place, self._calibration, self._ok_mask)
-        start_s = asyncio.get_running_loop().time()
+        start_s = now()
         with suppress(LinkError):  # it may have started all the same; if not, no scans will come
             await self._write(_STREAM, 1, attempts=1)
         try:
@@ -250,7 +251,7 @@ class _T7:
     async def _stop_stream(self) -> float:
         """The time says which command is held, so it must be that of the request that took effect."""
         await self._modbus.bus.open()
-        now_s = asyncio.get_running_loop().time()
+        now_s = now()
         if self._stop_sent_s is None:
             self._stop_sent_s = now_s
         try:
@@ -296,9 +297,8 @@ class _T7:
             await self._write(register + 2 * number, value)
 
     async def _read(self, register: int, form: str) -> float:
-        value: float = struct.unpack(f">{form}", await self._modbus.read(register, 1 if form == "H" else 2))[
-            0
-        ]
+        data = await self._modbus.read(register, 1 if form == "H" else 2)
+        value: float = struct.unpack(f">{form}", data)[0]
         return value
 
     async def _write(self, register: int, *values: float, form: str = "I", attempts: int = 2) -> None:
@@ -308,9 +308,8 @@ class _T7:
         try:
             await self._modbus.write(register, data, attempts=attempts)
         except Refused as refusal:
-            raise InstrumentError(
-                f"{refusal}: LabJack error {await self._read(_LAST_ERROR, 'H')}"
-            ) from refusal
+            code = await self._read(_LAST_ERROR, "H")
+            raise InstrumentError(f"{refusal}: LabJack error {code}") from refusal
 
 
 def _mask(line: str | None) -> int:

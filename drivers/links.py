@@ -7,6 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
+from dogbone.drivers.clock import now
 from dogbone.drivers.settings import Connection
 
 if TYPE_CHECKING:
@@ -124,10 +125,9 @@ class SerialLink:
         port.write(data)
 
     async def read(self, timeout_s: float) -> bytes:
-        port, loop = self._opened(), asyncio.get_running_loop()
-        deadline = loop.time() + timeout_s
+        port, deadline = self._opened(), now() + timeout_s
         while not (data := await self._call(lambda: port.read(port.in_waiting or 1))):
-            if loop.time() >= deadline:
+            if now() >= deadline:
                 raise TimeoutError
         self._heard_s = time.perf_counter()
         return data

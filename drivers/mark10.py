@@ -9,6 +9,7 @@ from typing import Annotated, Self, TypeVar
 from pydantic import Field, model_validator
 
 from dogbone.drivers.bus import Links, Probe
+from dogbone.drivers.clock import now
 from dogbone.drivers.errors import BadReply, InstrumentError, LinkError
 from dogbone.drivers.interfaces import Abilities, Mode, Move
 from dogbone.drivers.polled import Poll, PolledFrame
@@ -106,7 +107,7 @@ class _Stand:
         if self._goal is not None:
             target, direction, deadline_s = self._goal
             arrived = (target - travel_mm) * direction <= _ARRIVED_MM
-            if not arrived and asyncio.get_running_loop().time() > deadline_s:
+            if not arrived and now() > deadline_s:
                 tripped = "the crosshead has stopped short; is PC control on, and no limit switch reached?"
         elif self._allowed is None and self._engaged:
             self._allowed = (travel_mm, travel_mm)
@@ -136,7 +137,7 @@ class _Stand:
         if abs(target - start) < _STEP_MM / 2:
             return 0.0
         duration_s, up = 60 * abs(target - start) / speed, target > start
-        deadline_s = asyncio.get_running_loop().time() + 1.1 * duration_s + 2.0
+        deadline_s = now() + 1.1 * duration_s + 2.0
         self._goal = target, 1.0 if up else -1.0, deadline_s
         self._allowed = min(start, target), max(start, target)
         limits = _limit("g", low if up else target), _limit("h", target if up else high)

@@ -1,6 +1,5 @@
 """Keithley 2182A and Keysight 34420A nanovoltmeters. Channel 1 is the crack's probe, and 2 the reference."""
 
-import asyncio
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,6 +8,7 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from dogbone.drivers.bus import Links
+from dogbone.drivers.clock import now
 from dogbone.drivers.errors import LinkError
 from dogbone.drivers.scpi import Scpi
 from dogbone.drivers.settings import POSITIVE, Connection, Seconds, Volts
@@ -82,7 +82,7 @@ class _Nanovoltmeter:
 
     async def volts(self, channel: int) -> float:
         """A new reading. NaN for an overflow."""
-        if self._scpi.bus.openings != self._opening or asyncio.get_running_loop().time() > self._due_s:
+        if self._scpi.bus.openings != self._opening or now() > self._due_s:
             await self.connect()
         if channel != self._channel:
             self._channel = None
@@ -105,7 +105,7 @@ class _Nanovoltmeter:
         await self._scpi.errors()
         self._opening = self._scpi.bus.openings
         await self._scpi.command(*self._DIALECT.set_up(self._settings))
-        self._due_s = asyncio.get_running_loop().time() + _SET_UP_EVERY_S
+        self._due_s = now() + _SET_UP_EVERY_S
 
 
 class Keithley2182(_Nanovoltmeter):

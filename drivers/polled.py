@@ -10,6 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
+from dogbone.drivers.clock import now
 from dogbone.drivers.errors import InstrumentError
 from dogbone.drivers.interfaces import FEEDBACK, Abilities, Array, Block, Mode, Move, Scans, Sensors
 from dogbone.drivers.moves import IDLE, check_level, check_move
@@ -167,19 +168,18 @@ class PolledFrame:
         self._moves, self._move, self._ends_s = iter(()), None, None
 
     async def _cycle(self) -> Block:
-        loop = asyncio.get_running_loop()
         async with self._lock:
             await self._advance()
-        await asyncio.sleep(max(0.0, self._due_s - loop.time()))
+        await asyncio.sleep(max(0.0, self._due_s - now()))
         async with self._lock:
             for _ in range(2):  # after a stall, nobody knows when its readings were taken
-                asked_s = loop.time()
+                asked_s = now()
                 self._last = poll = await self._controller.poll()
-                took_s = loop.time() - asked_s
+                took_s = now() - asked_s
                 self._quickest_s = min(self._quickest_s, took_s)
                 if took_s <= 3 * self._quickest_s + self._poll_s / 2:
                     break
-            self._due_s, self._heard_s = asked_s + self._poll_s, loop.time()
+            self._due_s, self._heard_s = asked_s + self._poll_s, now()
             if poll.tripped:
                 self._drop_moves()
             elif self._ends_s is not None and poll.arrived and asked_s >= self._ends_s - 1e-5:
@@ -213,7 +213,7 @@ class PolledFrame:
         if move.target != self._level:
             self._moving = True
             duration_s = await self._controller.ramp(self._level, move)
-        start_s = asyncio.get_running_loop().time()
+        start_s = now()
         self._legs.append(_Leg(start_s, duration_s, self._level, move.target, move.tag))
         if self._move is move:  # unless it was dropped meanwhile
             self._ends_s = start_s + max(duration_s, move.duration_s)
@@ -227,7 +227,7 @@ class PolledFrame:
             self._stand()
 
     def _stand(self) -> None:
-        self._legs.append(_Leg(asyncio.get_running_loop().time(), 0.0, self._level, self._level, IDLE))
+        self._legs.append(_Leg(now(), 0.0, self._level, self._level, IDLE))
 
     def _commands(self, times: Array) -> tuple[Array, Array]:
         """The controller does not tell its set point, so it is worked out from the ramps."""

@@ -2,7 +2,15 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    model_validator,
+)
 
 
 class Settings(BaseModel):
@@ -23,8 +31,16 @@ def unit(name: str) -> BeforeValidator:
     return BeforeValidator(convert)
 
 
-POSITIVE = Field(gt=0)
+def _not_zero(scale: float) -> float:
+    if not scale:
+        raise ValueError("cannot be zero")
+    return scale
 
+
+POSITIVE = Field(gt=0)
+SCALE = AfterValidator(_not_zero)  # negative for a signal of the opposite polarity
+
+Name = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,39}$")]  # of a channel or output that the user adds
 Seconds = Annotated[float, unit("s"), POSITIVE]
 Hertz = Annotated[float, unit("Hz"), POSITIVE]
 Volts = Annotated[float, unit("V")]

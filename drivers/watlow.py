@@ -9,8 +9,9 @@ from pydantic import model_validator
 
 from dogbone.drivers.bus import Links
 from dogbone.drivers.errors import InstrumentError
-from dogbone.drivers.furnace import Controller, ModbusSettings, Zone
+from dogbone.drivers.furnace import Controller
 from dogbone.drivers.furnace_loop import AGREES_K, DEGREES, Memory, Thermometer
+from dogbone.drivers.furnace_settings import ModbusSettings, Zone
 from dogbone.drivers.modbus import Modbus
 
 _OFF, _AUTO, _MANUAL, _NO, _YES, _NO_ERROR, _ON_CHANGE = 62, 10, 54, 59, 106, 61, 85
@@ -97,7 +98,9 @@ class _Loop:
         self._degrees = DEGREES[settings.degrees or "F"]
         self._stepped = False
         # With a broken sensor the value stays at the last good one, so only the error register tells.
-        self._thermometer = Thermometer(self._registers, registers.value, registers.error, _NO_ERROR.__ne__)
+        self._thermometer = Thermometer(
+            self._registers, registers.value, registers.error, lambda error: error != _NO_ERROR
+        )
 
     async def connect(self) -> None:
         if await self._get(self._map.mode) not in (_OFF, _AUTO, _MANUAL):

@@ -4,31 +4,24 @@ import math
 from collections import Counter
 from typing import Annotated, ClassVar, Self
 
-from pydantic import AfterValidator, Field, StringConstraints, model_validator
+from pydantic import Field, model_validator
 
 from dogbone.drivers.interfaces import Mode
-from dogbone.drivers.settings import POSITIVE, Hertz, Seconds, Settings, Volts, unit
+from dogbone.drivers.settings import POSITIVE, SCALE, Hertz, Name, Seconds, Settings, Volts, unit
 
+_TAKEN = {"potential", "reference_potential", "amplified_potential", "amplified_reference"}
 
-def _not_zero(scale: float) -> float:
-    if not scale:
-        raise ValueError("cannot be zero")
-    return scale
-
-
-_SCALE = AfterValidator(_not_zero)  # negative for a signal of the opposite polarity
-_ForceScale = Annotated[float, unit("kN/V"), _SCALE]
-_StrainScale = Annotated[float, unit("mm/mm/V"), _SCALE]
-_LengthScale = Annotated[float, unit("mm/V"), _SCALE]
+_ForceScale = Annotated[float, unit("kN/V"), SCALE]
+_StrainScale = Annotated[float, unit("mm/mm/V"), SCALE]
+_LengthScale = Annotated[float, unit("mm/V"), SCALE]
 _Wait = Annotated[Seconds, Field(le=1e6)]
-_Name = Annotated[str, StringConstraints(pattern=r"^[a-z][a-z0-9_]{0,39}$")]
 
 
 class Input(Settings):
     """The reading is (volts - `zero_volts`) × `scale`."""
 
     terminal: str
-    scale: Annotated[float, unit("V/V"), _SCALE] = 1.0
+    scale: Annotated[float, unit("V/V"), SCALE] = 1.0
     zero_volts: Volts = 0.0
     range: Annotated[Volts, POSITIVE] = 10.0
     differential: bool = False
@@ -47,11 +40,11 @@ class LengthInput(Input):
 
 
 class TemperatureInput(Input):
-    scale: Annotated[float, unit("K/V"), _SCALE]
+    scale: Annotated[float, unit("K/V"), SCALE]
 
 
 class CurrentInput(Input):
-    scale: Annotated[float, unit("A/V"), _SCALE]
+    scale: Annotated[float, unit("A/V"), SCALE]
 
 
 class Inputs(Settings):
@@ -63,7 +56,7 @@ class Inputs(Settings):
     potential: Input | None = None
     reference_potential: Input | None = None
     current: CurrentInput | None = None
-    volts: dict[_Name, Input] = Field(default_factory=dict)  # anything else, recorded as NAME_V
+    volts: dict[Name, Input] = Field(default_factory=dict)  # anything else, recorded as NAME_V
 
     @property
     def channels(self) -> dict[str, Input]:
@@ -82,9 +75,7 @@ class Inputs(Settings):
 
     @model_validator(mode="after")
     def _named_once(self) -> Self:
-        if taken := {"potential", "reference_potential", "amplified_potential", "amplified_reference"} & set(
-            self.volts
-        ):
+        if taken := _TAKEN & set(self.volts):
             raise ValueError(f"has {min(taken)} under volts; that name is taken, so choose another")
         if not self.channels:
             raise ValueError("names no input")
@@ -120,7 +111,7 @@ class Wiring(Settings):
     mode_line: str | None = None  # low is force control, high is strain control
     position_line: str | None = None  # high is displacement control, whatever the mode line says
     ok_line: str | None = None  # an input that the controller holds high while it runs
-    outputs: dict[_Name, str] = Field(default_factory=dict)
+    outputs: dict[Name, str] = Field(default_factory=dict)
 
     @property
     def scales(self) -> dict[Mode, float]:

@@ -104,9 +104,8 @@ class Bar:
             self._move_halves(mode, target, temperature_C)
 
     def state(self) -> dict[str, Any]:
-        return {name.lstrip("_"): getattr(self, name) for name in _REMEMBERED} | {
-            "damage": asdict(self._damage)
-        }
+        remembered = {name.lstrip("_"): getattr(self, name) for name in _REMEMBERED}
+        return {**remembered, "damage": asdict(self._damage)}
 
     def restore(self, state: dict[str, Any]) -> None:
         for name in _REMEMBERED:

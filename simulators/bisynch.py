@@ -2,13 +2,29 @@
 
 import re
 
-from dogbone.simulators.eurotherm import WHOLE, Parameters
+from dogbone.simulators.eurotherm import WHOLE, Code, Parameters
 from dogbone.simulators.furnace import Furnace
 from dogbone.simulators.modbus import Refusal
 from dogbone.simulators.wire import Port, Send
 
-_READ_ONLY = {b"PV": 1, b"WO": 4, b"SP": 5, b"SO": 75, b"HS": 111, b"LS": 112, b"Q1": 516, b"QJ": 531}
-_WRITABLE = {b"SL": 2, b"OP": 3, b"S1": 24, b"RR": 35, b"mA": 273, b"rE": 276}
+_READ_ONLY = {
+    b"PV": Code.PROCESS_VALUE,
+    b"WO": Code.WORKING_OUTPUT,
+    b"SP": Code.WORKING_SETPOINT,
+    b"SO": Code.STATUS,
+    b"HS": Code.HIGH_LIMIT,
+    b"LS": Code.LOW_LIMIT,
+    b"Q1": Code.UNITS,
+    b"QJ": Code.RATE_UNIT,
+}
+_WRITABLE = {
+    b"SL": Code.TARGET,
+    b"OP": Code.OUTPUT,
+    b"S1": Code.SETPOINT_1,
+    b"RR": Code.RATE,
+    b"mA": Code.MANUAL,
+    b"rE": Code.REMOTE,
+}
 _BAD_MNEMONIC, _NOT_WRITABLE, _BAD_MESSAGE, _LIMIT = 1, 2, 7, 8
 _REQUEST = re.compile(
     rb"\x04(\d)\1(\d)\2(?:(?P<read>1?\w\w)\x05|\x02(?P<write>[^\x03\x04]*\x03)(?P<check>.))", re.DOTALL

@@ -2,6 +2,7 @@
 
 import math
 import struct
+from enum import IntEnum
 from typing import Literal
 
 from dogbone.simulators import modbus
@@ -12,14 +13,47 @@ from dogbone.simulators.wire import Port
 
 Model = Literal["2400", "3200", "3500", "epc3000"]
 
-_COMMON = {1, 2, 3, 5, 24, 35, 111, 112, 273}
-_REGISTERS = {
-    "2400": _COMMON | {4, 26, 75, 258, 276, 516, 525, 531},
-    "3200": _COMMON | {4, 26, 75, 276, 525},
-    "3500": _COMMON | {4, 26, 258, 276},  # where it tells of a sensor break is taken from the 2400
-    "epc3000": _COMMON | {277, 516, 531, 1667, 1932},
+
+class Code(IntEnum):
+    """Parameters, by their Modbus registers."""
+
+    PROCESS_VALUE = 1
+    TARGET = 2
+    OUTPUT = 3
+    WORKING_OUTPUT = 4
+    WORKING_SETPOINT = 5
+    SETPOINT_1 = 24
+    REMOTE_SETPOINT = 26
+    RATE = 35
+    STATUS = 75
+    HIGH_LIMIT = 111
+    LOW_LIMIT = 112
+    SENSOR_BREAK = 258
+    MANUAL = 273
+    REMOTE = 276
+    EPC_REMOTE_SETPOINT = 277
+    UNITS = 516
+    DECIMALS = 525
+    RATE_UNIT = 531
+    FALLING_RATE = 1667
+    INPUT_STATUS = 1932
+
+
+_COMMON = {
+    *(Code.PROCESS_VALUE, Code.TARGET, Code.OUTPUT, Code.WORKING_SETPOINT, Code.SETPOINT_1),
+    *(Code.RATE, Code.HIGH_LIMIT, Code.LOW_LIMIT, Code.MANUAL),
 }
-WHOLE = {75, 258, 273, 276, 516, 525, 531, 1932}  # enumerations and status words
+_OLDER = _COMMON | {Code.WORKING_OUTPUT, Code.REMOTE_SETPOINT, Code.REMOTE}
+_REGISTERS = {
+    "2400": _OLDER | {Code.STATUS, Code.SENSOR_BREAK, Code.UNITS, Code.DECIMALS, Code.RATE_UNIT},
+    "3200": _OLDER | {Code.STATUS, Code.DECIMALS},
+    "3500": _OLDER | {Code.SENSOR_BREAK},  # where it tells of a sensor break is taken from the 2400
+    "epc3000": _COMMON
+    | {Code.EPC_REMOTE_SETPOINT, Code.UNITS, Code.RATE_UNIT, Code.FALLING_RATE, Code.INPUT_STATUS},
+}
+_CHOICES = {Code.MANUAL, Code.REMOTE, Code.UNITS, Code.DECIMALS, Code.RATE_UNIT}
+WHOLE = _CHOICES | {Code.STATUS, Code.SENSOR_BREAK, Code.INPUT_STATUS}  # not scaled by decimals
+_NOT_STORED = {Code.OUTPUT, Code.REMOTE_SETPOINT, Code.EPC_REMOTE_SETPOINT}
 _FLOATS, _SECOND_LOOP = 0x8000, 1024
 _LOWEST_C, _HIGHEST_C = 0.0, 1200.0
 _UPSCALE_C = 1372.0  # what a broken sensor reads is not documented, so it is a number that looks real
@@ -42,12 +76,12 @@ class Parameters:
         self.known = _REGISTERS[model]
         self._furnace, self._zone, self._model, self._timeout_s = furnace, zone, model, remote_timeout_s
         self._scale, self._zero = (1.8, 32.0) if fahrenheit else (1.0, 0.0)
-        self._fixed = {
-            111: _HIGHEST_C * self._scale + self._zero,
-            112: _LOWEST_C * self._scale + self._zero,
-            516: int(fahrenheit),
-            525: decimals,
-            531: 1,  # per minute
+        self._fixed: dict[int, float] = {
+            Code.HIGH_LIMIT: _HIGHEST_C * self._scale + self._zero,
+            Code.LOW_LIMIT: _LOWEST_C * self._scale + self._zero,
+            Code.UNITS: int(fahrenheit),
+            Code.DECIMALS: decimals,
+            Code.RATE_UNIT: 1,  # per minute
         }
 
     def get(self, register: int) -> float:
@@ -55,27 +89,27 @@ class Parameters:
             raise Refusal(BAD_ADDRESS)
         loop = self._furnace.loop(self._zone)
         match register:
-            case 1:
+            case Code.PROCESS_VALUE:
                 celsius = _UPSCALE_C if loop.broken else self._furnace.thermocouple_C(self._zone)
-            case 5:
+            case Code.WORKING_SETPOINT:
                 celsius = loop.steer(0.0)
-            case 75:
+            case Code.STATUS:
                 lapsed = loop.remote_until_s is not None and loop.remote_until_s < now()
                 status = (loop.manual is not None) << 4 | loop.broken << 5
                 return status | lapsed << (13 if self._model == "2400" else 14)
-            case 2 | 24:
+            case Code.TARGET | Code.SETPOINT_1:
                 celsius = loop.local_C
-            case 26 | 277:
+            case Code.REMOTE_SETPOINT | Code.EPC_REMOTE_SETPOINT:
                 celsius = loop.remote_C
-            case 3 | 4:
+            case Code.OUTPUT | Code.WORKING_OUTPUT:
                 return 100 * (loop.output if loop.manual is None else loop.manual)
-            case 35 | 1667:
-                return (loop.rising_K_s if register == 35 else loop.falling_K_s) * 60 * self._scale
-            case 258 | 1932:
+            case Code.RATE | Code.FALLING_RATE:
+                return (loop.rising_K_s if register == Code.RATE else loop.falling_K_s) * 60 * self._scale
+            case Code.SENSOR_BREAK | Code.INPUT_STATUS:
                 return int(loop.broken)
-            case 273:
+            case Code.MANUAL:
                 return int(loop.manual is not None)
-            case 276:
+            case Code.REMOTE:
                 return int(loop.remote)
             case _:
                 return self._fixed[register]
@@ -86,28 +120,28 @@ class Parameters:
         loop = self._furnace.loop(self._zone)
         celsius = (value - self._zero) / self._scale
         match register:
-            case 26 | 277 if math.isfinite(value):
+            case Code.REMOTE_SETPOINT | Code.EPC_REMOTE_SETPOINT if math.isfinite(value):
                 loop.remote_C = min(max(celsius, _LOWEST_C), _HIGHEST_C)
                 loop.remote_until_s = None if self._timeout_s is None else now() + self._timeout_s
-                loop.remote |= register == 277  # as if it had been enabled in the controller
-            case 2 | 24 if _LOWEST_C <= celsius <= _HIGHEST_C:
+                loop.remote |= register == Code.EPC_REMOTE_SETPOINT  # as if enabled in the controller
+            case Code.TARGET | Code.SETPOINT_1 if _LOWEST_C <= celsius <= _HIGHEST_C:
                 loop.local_C = celsius
-            case 3 if loop.manual is not None and 0 <= value <= 100:
+            case Code.OUTPUT if loop.manual is not None and 0 <= value <= 100:
                 loop.manual = value / 100
-            case 35 if value >= 0:
+            case Code.RATE if value >= 0:
                 loop.rising_K_s = value / 60 / self._scale
                 if self._model != "epc3000":
                     loop.falling_K_s = loop.rising_K_s
-            case 1667 if value >= 0:
+            case Code.FALLING_RATE if value >= 0:
                 loop.falling_K_s = value / 60 / self._scale
-            case 273 if value in (0, 1):
-                loop.manual = self.get(3) / 100 if value else None  # bumpless
-            case 276 if value in (0, 1):
+            case Code.MANUAL if value in (0, 1):
+                loop.manual = self.get(Code.OUTPUT) / 100 if value else None  # bumpless
+            case Code.REMOTE if value in (0, 1):
                 loop.remote = bool(value)
             case _:
                 raise Refusal(BAD_VALUE)
         loop.steer(0.0)
-        if register not in (3, 26, 277) and self.get(register) != before:
+        if register not in _NOT_STORED and self.get(register) != before:
             self._furnace.eeprom_writes += 1
 
 

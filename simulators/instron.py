@@ -46,11 +46,8 @@ class Instron:
         return {"settings": dict(self._settings), "generator": self._generator, "locked": self.locked}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self._settings, self._generator, self.locked = (
-            dict(state["settings"]),
-            state["generator"],
-            state["locked"],
-        )
+        self._settings = dict(state["settings"])
+        self._generator, self.locked = state["generator"], state["locked"]
 
     def _messages(self, send: Send) -> Send:
         def receive(data: bytes) -> None:

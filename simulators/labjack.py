@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from dogbone.simulators import labjack_map as t7
 from dogbone.simulators import modbus
 from dogbone.simulators.clock import now
 from dogbone.simulators.interfaces import Array
@@ -16,16 +17,13 @@ from dogbone.simulators.servo import Servo
 from dogbone.simulators.servo_panel import Cabling, Panel
 from dogbone.simulators.wire import Port, Send
 
-_DACS = (1000, 1002)
-_FIO_STATE, _FIO_DIRECTION = 2500, 2600
 _RANGES = (10.0, 1.0, 0.1, 0.01)
-_FLOATS = {*_DACS, 4002, 4008, *range(30000, 30016, 2), *range(40000, 40028, 2), 61642, 61652}
-_WORDS = {*range(2000, 2008), _FIO_STATE, _FIO_DIRECTION, *range(41000, 41014), 55000}
-_STREAM_SETUP = {*range(4002, 4022, 2), *range(4100, 4356, 2), *range(40000, 40028, 2)}
-_WATCHDOG = {61600, 61604, 61610, 61612, 61620, 61630, 61632, 61634, 61636, 61640, 61642, 61650, 61652}
-_OUT_SETUP = {first + 2 * k for first in (4040, 4050, 4060, 4070, 4090) for k in range(4)}
-_WRITABLE = _FLOATS | _WORDS | _STREAM_SETUP | _WATCHDOG | _OUT_SETUP | {4990, 61614, 61810}
-_IDENTITY = {55100: b"\x00\x11\x22\x33", 60000: struct.pack(">f", 7), 60004: struct.pack(">f", 1.0299)}
+_IDENTITY = {
+    t7.TEST: b"\x00\x11\x22\x33",
+    t7.PRODUCT: struct.pack(">f", 7),
+    t7.FIRMWARE: struct.pack(">f", 1.0299),
+    t7.SERIAL: (470012345).to_bytes(4),
+}
 _CALIBRATION_AT = 0x3C4000
 _EARLY_S = 5e-6  # timers may fire this much before their time
 _CHUNK = 4096
@@ -63,7 +61,7 @@ class T7:
 
     @property
     def watchdog_armed(self) -> bool:
-        return bool(self._values.get(61600))
+        return bool(self._values.get(t7.DOG_ENABLE))
 
     def lose_scans(self, count: int) -> None:
         """Its buffer overflows, and the next scans are lost."""
@@ -92,8 +90,8 @@ class T7:
 
     def read(self, register: int, words: int) -> bytes:
         self.catch_up()
-        if register == 61812:
-            at = int(self._values.get(61810, 0)) - _CALIBRATION_AT
+        if register == t7.FLASH_READ:
+            at = int(self._values.get(t7.FLASH_POINTER, 0)) - _CALIBRATION_AT
             flash = self.calibration.astype(">f4").tobytes()[at:] if at >= 0 else b""
             return flash.ljust(2 * words, b"\xff")[: 2 * words]
         data = b""
@@ -105,16 +103,16 @@ class T7:
 
     def write(self, register: int, data: bytes, function: int) -> None:
         self.catch_up()
-        if register in (4400, 4402, 4404, 4406) and not len(data) % 4:
-            self._fill((register - 4400) // 2, struct.unpack(f">{len(data) // 4}f", data))
-        elif register in (4420, 4421, 4422, 4423):
-            self._fill(register - 4420, struct.unpack(f">{len(data) // 2}H", data))
+        if register in t7.series(t7.OUT_VOLTS, 4) and not len(data) % 4:
+            self._fill((register - t7.OUT_VOLTS) // 2, struct.unpack(f">{len(data) // 4}f", data))
+        elif register in t7.series(t7.OUT_WORDS, 4, 1):
+            self._fill(register - t7.OUT_WORDS, struct.unpack(f">{len(data) // 2}H", data))
         else:
             while data:
-                size = 2 if register in _WORDS else 4
-                if register not in _WRITABLE or len(data) < size:
+                size = 2 if register in t7.WORDS else 4
+                if register not in t7.WRITABLE or len(data) < size:
                     raise modbus.Refusal(modbus.BAD_ADDRESS)
-                whole = register not in _FLOATS
+                whole = register not in t7.FLOATS
                 self._write_one(register, int.from_bytes(data[:size]) if whole else _float(data[:4]))
                 register, data = register + size // 2, data[size:]
 
@@ -140,7 +138,9 @@ class T7:
             self._start_s, self._scans = state["start_s"], state["scans"]
 
     def _power_up(self) -> None:
-        self._values = {register: value for register, value in self._values.items() if register in _WATCHDOG}
+        self._values = {
+            register: value for register, value in self._values.items() if register in t7.WATCHDOG
+        }
         self._buffers = [OutBuffer() for _ in range(4)]
         self._packer = Packer(1)
         self._start_s = None
@@ -158,84 +158,84 @@ class T7:
     def _read_one(self, register: int) -> bytes:
         if register in _IDENTITY:
             return _IDENTITY[register]
-        if register == 60028:
-            return (470012345).to_bytes(4)
-        if register == _FIO_STATE:
+        if register == t7.FIO_STATE:
             return self._line_levels().to_bytes(2)
-        if 2000 <= register < 2008:
-            self._set_lines(_FIO_DIRECTION, 0, 1 << register - 2000)
+        if register in t7.LINES:
+            self._set_lines(t7.FIO_DIRECTION, 0, 1 << (register - t7.FIO))
             self._drive()
-            return (self._line_levels() >> register - 2000 & 1).to_bytes(2)
-        if register in range(0, 28, 2):
+            return (self._line_levels() >> (register - t7.FIO) & 1).to_bytes(2)
+        if register in t7.INPUTS:
             if self._start_s is not None:
-                self._refuse(2605)
+                self._refuse(t7.STREAM_ACTIVE)
             self._servo.catch_up()
             return struct.pack(">f", self.panel.scan(np.array([now()]), None, [register // 2])[0, 0])
-        if register not in _WRITABLE:
+        if register not in t7.WRITABLE:
             raise modbus.Refusal(modbus.BAD_ADDRESS)
         value = self._values.get(register, 0)
-        if register in _FLOATS:
+        if register in t7.FLOATS:
             return struct.pack(">f", value)
-        return int(value).to_bytes(2 if register in _WORDS else 4)
+        return int(value).to_bytes(2 if register in t7.WORDS else 4)
 
     def _write_one(self, register: int, value: float) -> None:
         values = self._values
-        if register in _OUT_SETUP:
+        if register in t7.OUT_SETUP:
             number = register % 10 // 2
-            if register >= 4090:
+            if register >= t7.OUT_ENABLE:
                 self._buffers[number] = OutBuffer()
-            elif register >= 4070:
-                self._buffers[number].commit(int(values.get(register - 10, 0)))
-            elif register < 4050 and value not in (*_DACS, _FIO_STATE):
-                self._refuse(2614)
-        elif register == 61614:
-            if value == values.get(61612):
+            elif register >= t7.OUT_SET:
+                self._buffers[number].commit(int(values.get(t7.OUT_LOOP + 2 * number, 0)))
+            elif register < t7.OUT_BYTES and value not in (t7.DAC0, t7.DAC1, t7.FIO_STATE):
+                self._refuse(t7.BAD_OUT_TARGET)
+        elif register == t7.DOG_FEED:
+            if value == values.get(t7.DOG_KEY):
                 self._feed()
-        elif register == 4990:
+        elif register == t7.STREAM:
             self._switch_stream(bool(value))
-        elif register in _STREAM_SETUP and self._start_s is not None:
-            self._refuse(2605)
-        elif 2000 <= register <= _FIO_DIRECTION:
+        elif register in t7.STREAM_SETUP and self._start_s is not None:
+            self._refuse(t7.STREAM_ACTIVE)
+        elif t7.FIO <= register <= t7.FIO_DIRECTION:
             self._servo.hold_until(now())
-            if register < 2008:
-                self._set_lines(_FIO_STATE, 0xFF * bool(value), 1 << register - 2000)
-                self._set_lines(_FIO_DIRECTION, 0xFF, 1 << register - 2000)
+            if register in t7.LINES:
+                self._set_lines(t7.FIO_STATE, 0xFF * bool(value), 1 << (register - t7.FIO))
+                self._set_lines(t7.FIO_DIRECTION, 0xFF, 1 << (register - t7.FIO))
             else:
                 self._set_lines(register, int(value), ~int(value) >> 8)
             self._drive()
             return
         values[register] = value
-        if register in _DACS:
+        if register in (t7.DAC0, t7.DAC1):
             self._servo.hold_until(now())
             self._drive()
-        self.flash_writes += register in _WATCHDOG
-        if register == 61600 or not values.get(61610):
+        self.flash_writes += register in t7.WATCHDOG
+        if register == t7.DOG_ENABLE or not values.get(t7.DOG_STRICT):
             self._feed()
 
     def _refuse(self, error: int) -> NoReturn:
-        self._values[55000] = error
+        self._values[t7.LAST_ERROR] = error
         raise modbus.Refusal(modbus.DEVICE_FAILURE)
 
     def _fill(self, number: int, values: tuple[float, ...]) -> None:
         buffer = self._buffers[number]
-        room = self._values.get(4050 + 2 * number, 0) // 2 if self._values.get(4090 + 2 * number) else 0
+        enabled, size = (self._values.get(first + 2 * number, 0) for first in (t7.OUT_ENABLE, t7.OUT_BYTES))
+        room = size // 2 if enabled else 0
         if len(buffer.written) + len(buffer.queued) + len(values) > room:
-            self._refuse(2613)
+            self._refuse(t7.OUT_FULL)
         buffer.written += values
 
     def _feed(self) -> None:
-        self._watchdog_due_s = now() + self._values.get(61604, 0) if self.watchdog_armed else None
+        self._watchdog_due_s = now() + self._values.get(t7.DOG_TIMEOUT, 0) if self.watchdog_armed else None
 
     def _bite(self) -> None:
         values = self._values
-        if values.get(61630):
-            affected = ~int(values.get(61636, 0))
-            self._set_lines(_FIO_STATE, int(values.get(61632, 0)), affected)
-            self._set_lines(_FIO_DIRECTION, int(values.get(61634, 0)), affected)
-        for dac, enable in zip(_DACS, (61640, 61650), strict=True):
-            if values.get(enable):
-                values[dac] = values.get(enable + 2, 0.0)
-        if values.get(61620):
+        if values.get(t7.DOG_LINES):
+            affected = ~int(values.get(t7.DOG_INHIBIT, 0))
+            self._set_lines(t7.FIO_STATE, int(values.get(t7.DOG_STATE, 0)), affected)
+            self._set_lines(t7.FIO_DIRECTION, int(values.get(t7.DOG_DIRECTION, 0)), affected)
+        if values.get(t7.DOG_DAC0):
+            values[t7.DAC0] = values.get(t7.DOG_DAC0_VOLTS, 0.0)
+        if values.get(t7.DOG_DAC1):
+            values[t7.DAC1] = values.get(t7.DOG_DAC1_VOLTS, 0.0)
+        if values.get(t7.DOG_RESTART):
             self._power_up()
             self._watchdog_due_s = None
         self._drive()
@@ -244,20 +244,20 @@ class T7:
         self._values[register] = (int(self._values.get(register, 0)) & ~affected | bits & affected) & 0xFF
 
     def _driven_high(self) -> int:
-        return int(self._values.get(_FIO_STATE, 0)) & int(self._values.get(_FIO_DIRECTION, 0))
+        return int(self._values.get(t7.FIO_STATE, 0)) & int(self._values.get(t7.FIO_DIRECTION, 0))
 
     def _line_levels(self) -> int:
         """An input reads high through its pull-up, unless the controller pulls it down."""
         ok_line = self.panel.cabling.ok_line
         pulled_up = 0xFF if ok_line is None else 0xFF & ~(1 << ok_line) | self.panel.returned_lines
-        return self._driven_high() | pulled_up & ~int(self._values.get(_FIO_DIRECTION, 0))
+        return self._driven_high() | pulled_up & ~int(self._values.get(t7.FIO_DIRECTION, 0))
 
     def _drive(self) -> None:
-        self.panel.drive(float(_twelve_bits(np.array(self._values.get(1000, 0.0)))), self._driven_high())
+        self.panel.drive(float(_twelve_bits(np.array(self._values.get(t7.DAC0, 0.0)))), self._driven_high())
 
     def _switch_stream(self, on: bool) -> None:
         if on == (self._start_s is not None):
-            self._refuse(2605 if on else 2620)
+            self._refuse(t7.STREAM_ACTIVE if on else t7.ALREADY_STOPPED)
         self._start_s = None
         if on:
             self._servo.hold_until(now())
@@ -266,22 +266,25 @@ class T7:
 
     def _start(self) -> None:
         values = self._values
-        entries = [int(values.get(4100 + 2 * i, 0)) for i in range(min(128, int(values.get(4004, 0))))]
-        if not entries or set(entries) - {*range(0, 28, 2), _FIO_STATE, *range(4800, 4804)}:
-            self._refuse(2607)
-        if not 0 < values.get(4002, 0) * len(entries) <= 100_000:
-            self._refuse(2608)
+        listed = t7.series(t7.SCAN_LIST, min(128, int(values.get(t7.SCAN_LENGTH, 0))))
+        entries = [int(values.get(register, 0)) for register in listed]
+        if not entries or set(entries) - {*t7.INPUTS, t7.FIO_STATE, *t7.OUT_ENTRIES}:
+            self._refuse(t7.BAD_SCAN_LIST)
+        if not 0 < values.get(t7.SCAN_RATE, 0) * len(entries) <= 100_000:
+            self._refuse(t7.TOO_FAST)
         # The interval is a 16-bit count of the finest clock that can reach it.
-        clock_s = 10.0 ** max(-7, math.ceil(math.log10(1 / values[4002] / 65536)))
-        values[4002] = _float(struct.pack(">f", 1 / (round(1 / values[4002] / clock_s) * clock_s)))
-        self._period_s = 1 / (values[4002] * (1 + self._clock_error))
-        self._sampled = [entry for entry in entries if entry < 4800]
+        wanted_s = 1 / values[t7.SCAN_RATE]
+        clock_s = 10.0 ** max(-7, math.ceil(math.log10(wanted_s / 65536)))
+        values[t7.SCAN_RATE] = _float(struct.pack(">f", 1 / (round(wanted_s / clock_s) * clock_s)))
+        self._period_s = 1 / (values[t7.SCAN_RATE] * (1 + self._clock_error))
+        self._sampled = [entry for entry in entries if entry < t7.OUT_ENTRY]
         self._inputs = [entry // 2 for entry in self._sampled]
-        self._outputs = {int(values.get(4040 + 2 * (e - 4800), 0)): e - 4800 for e in entries if e >= 4800}
-        ranges = [values.get(40000 + entry, 0) or 10.0 for entry in self._sampled]
+        clocked = [entry - t7.OUT_ENTRY for entry in entries if entry in t7.OUT_ENTRIES]
+        self._outputs = {int(values.get(t7.OUT_TARGET + 2 * number, 0)): number for number in clocked}
+        ranges = [values.get(t7.RANGE + entry, 0) or 10.0 for entry in self._sampled]
         sets = [min(3, max(0, round(1 - math.log10(volts)))) for volts in ranges]
         self._up, self._down, self._centre, _ = self.calibration[sets].astype(float).T
-        self._packer = Packer(min(512, int(values.get(4006, 0)) or 512))
+        self._packer = Packer(min(512, int(values.get(t7.PACKET_SAMPLES, 0)) or 512))
         self._start_s, self._scans = now(), 0
 
     def _wake(self) -> None:
@@ -300,7 +303,7 @@ class T7:
             return
         due = math.floor((time_s + _EARLY_S - self._start_s) / self._period_s) + 1
         while (count := min(due - self._scans, _CHUNK)) > 0:
-            lines = self._buffers[self._outputs[_FIO_STATE]] if _FIO_STATE in self._outputs else None
+            lines = self._buffers[self._outputs[t7.FIO_STATE]] if t7.FIO_STATE in self._outputs else None
             if lines is not None and not lines.settled:
                 count = 1  # the mode may change after any scan
             elif (
@@ -316,13 +319,13 @@ class T7:
             self._scan(np.minimum(times_s, time_s), lines)
 
     def _scan(self, times_s: Array, lines: OutBuffer | None) -> None:
-        volts = self._buffers[self._outputs[1000]].take(len(times_s)) if 1000 in self._outputs else None
+        volts = self._buffers[self._outputs[t7.DAC0]].take(len(times_s)) if t7.DAC0 in self._outputs else None
         word = None if lines is None else lines.take(1)
         before = self._driven_high()
         if word is not None:
-            self._set_lines(_FIO_STATE, int(word[0]), ~int(word[0]) >> 8)
+            self._set_lines(t7.FIO_STATE, int(word[0]), ~int(word[0]) >> 8)
         if volts is not None:
-            self._values[1000] = float(volts[-1])
+            self._values[t7.DAC0] = float(volts[-1])
         # The controller sees a new voltage together with the new mode, never under the old one.
         switched = self._driven_high() != before
         held = None if volts is None or switched else _twelve_bits(volts)
@@ -331,8 +334,8 @@ class T7:
             self._drive()
         counts = self._centre + readings / np.where(readings >= 0, self._up, -self._down)
         raw = np.minimum(np.maximum(counts + 0.5, 0), 0xFFFF).astype(np.uint16)
-        if _FIO_STATE in self._sampled:
-            raw[:, self._sampled.index(_FIO_STATE)] = self._line_levels()
+        if t7.FIO_STATE in self._sampled:
+            raw[:, self._sampled.index(t7.FIO_STATE)] = self._line_levels()
         self._packer.add(raw, self._send)
 
 

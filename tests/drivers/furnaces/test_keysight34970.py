@@ -164,7 +164,7 @@ def test_another_instrument_is_sent_no_setting(cable):
         (WIRING | {"thermocouples": {"top": {"channel": 110, "type": "K"}}}, "channel 110 twice"),
         ({"thermocouples": {"top": {"channel": 101, "type": "K;*RST"}}}, "type"),
         ({"thermocouples": {'a"b': {"channel": 101, "type": "K"}}}, "pattern"),
-        ({"inputs": {"force": {"channel": 101, "scale": "0 kN/V"}}}, "scale of zero"),
+        ({"inputs": {"force": {"channel": 101, "scale": "0 kN/V"}}}, "cannot be zero"),
     ],
 )
 def test_wiring_that_cannot_be_right_is_refused(keys, message):
