@@ -79,6 +79,8 @@ def watching(path: Path) -> Iterator[Terminal]:
     with subprocess.Popen(command, stdin=line, stdout=line, stderr=line, env=names) as process:
         try:
             yield Terminal(process, port)
+            if process.poll() is not None:  # the terminal would echo each key, and very fast
+                raise RuntimeError("the screen has ended by itself")
         finally:
             process.kill()
             os.close(port)

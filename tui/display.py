@@ -11,9 +11,9 @@ from textual.widgets import Static
 from dogbone.daq.text import clock, one_line, quoted, sentence, span
 from dogbone.tui.drawing import Line
 from dogbone.tui.gauges import Gauge
-from dogbone.tui.panels import Banner, Bar, Chart, Lines, Log, Tile
+from dogbone.tui.panels import Banner, Bar, Chart, Lines, Log, Tile, mark
 from dogbone.tui.playback import Playback
-from dogbone.tui.state import MOODS, SIGNS, State
+from dogbone.tui.state import SIGNS, State
 from dogbone.tui.viewer import View
 
 _MOST_TILES, _TILE_WIDTH = 8, 20
@@ -34,13 +34,13 @@ class Display(Vertical):
         self._charts = [Chart() for _ in range(max(_SPANS))]
         self._gauge, self._place = Bar("gauge"), Bar("place")
         self._log, self._instruments = Log(), Lines("instruments")
+        self._below = Horizontal(self._log, self._instruments, id="below")
         self._noticed = ""
 
     def compose(self) -> ComposeResult:
         yield from (self._title, self._banner, self._notice)
         yield Horizontal(*self._tiles, id="tiles")
-        yield from (self._gauge, Grid(*self._charts, id="plots"), self._place)
-        yield Horizontal(self._log, self._instruments, id="below")
+        yield from (self._gauge, Grid(*self._charts, id="plots"), self._place, self._below)
 
     def show(self, view: View, state: State, playback: Playback) -> None:
         word, mood = state.verdict
@@ -50,17 +50,14 @@ class Display(Vertical):
         elif word == "RUNNING" and not view.commanded:
             word = "READING"
         stale = (state.silent_s is not None or state.status in ("interrupted", "unreadable")) and not past
-        classes = {name: name == mood for name in MOODS} | {
-            "stale": stale,
-            "alarmed": bool(state.alarm),
-            "over": not (past or state.live),
-        }
-        if any(self.has_class(name) != wanted for name, wanted in classes.items()):
-            self.update_classes(classes)
+        mark(self, stale=stale)
+        mark(self._notice, wary=mood == "wary", bad=mood == "bad" or bool(state.alarm))
+        mark(self._below, over=not (past or state.live))
+        self._banner.colour(mood)
         self._title.show([_title(view, state)])
         self._banner.show((sign, word, _step(state), _times(state)))
         self._show_notice(_notice(state, past))
-        count = min(len(view.readings), max(self.size.width // _TILE_WIDTH, 1))
+        count = min(len(view.readings), max(self.app.size.width // _TILE_WIDTH, 1))
         for place, tile in enumerate(self._tiles):
             tile.display = place < count
             if place < count:

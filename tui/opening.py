@@ -3,8 +3,8 @@
 import gc
 import math
 import sys
-from collections.abc import Sequence
-from contextlib import closing
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 
 from textual.screen import Screen
 
@@ -62,12 +62,25 @@ def _need_terminal() -> None:
 
 def _run(screen: Screen[None], light: bool) -> None:
     app = Watch(screen, light=light)
-    gc.freeze()  # or each full collection walks every imported module, and a key waits 50 ms for it
-    try:
+    with _collecting_by_the_clock():
         error = app.run()
-    finally:
-        gc.unfreeze()
     if error:
         raise error
     if app.return_code:
         raise OSError("the screen has failed; a running test is not affected")
+
+
+@contextmanager
+def _collecting_by_the_clock() -> Iterator[None]:
+    """Drawing sets off full collections of garbage, so they would come just as a key waits for its answer.
+
+    The application makes them on a timer instead, and they leave out the imported modules.
+    """
+    thresholds = gc.get_threshold()
+    gc.freeze()
+    gc.set_threshold(*thresholds[:2], 1000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+        gc.unfreeze()

@@ -13,7 +13,7 @@ from textual.widgets import DataTable, Footer
 
 from dogbone.daq.errors import InputError
 from dogbone.daq.text import one_line, span
-from dogbone.tui.panels import Banner, Lines, clipped
+from dogbone.tui.panels import Banner, Lines, clipped, mark
 from dogbone.tui.quantities import finite
 from dogbone.tui.screen import RecordScreen
 from dogbone.tui.state import MOODS, SIGNS, Mood, State
@@ -102,9 +102,8 @@ class Overview(Screen[None]):
         words = " · ".join(f"{count} {verdict}" for verdict, count in counts.items()) or "No tests yet"
         if self._trouble:
             mood, word, words = "bad", "NO DATA", self._trouble
-        classes = {name: name == mood for name in MOODS} | {"stale": bool(self._trouble)}
-        if any(self._frame.has_class(name) != wanted for name, wanted in classes.items()):
-            self._frame.update_classes(classes)
+        mark(self._frame, stale=bool(self._trouble))
+        self._banner.colour(mood)
         self._title.show([([("dogbone", "title"), (f" · {one_line(self.source.title)}", "label")], [])])
         self._banner.show((SIGNS[mood], word, words, []))
 

@@ -15,6 +15,7 @@ from dogbone.daq.text import clock, one_line
 from dogbone.tui.drawing import Figure, Line, draw
 from dogbone.tui.gauges import Gauge, Reading
 from dogbone.tui.lettering import large
+from dogbone.tui.state import MOODS, Mood
 from dogbone.tui.themes import inks
 
 Shown = TypeVar("Shown")
@@ -49,14 +50,19 @@ class Panel(Widget, Generic[Shown]):
         if (look := (self.app.theme, self.styles.background, self.styles.color)) != self._look:
             self._look, self._inks = look, inks(self.app.current_theme, self.rich_style)
         line = self._lines[y] if y < len(self._lines) else []
-        strip = Strip([Segment(text, self._inks[ink]) for text, ink in line])
-        return strip.adjust_cell_length(self.size.width, self._inks["plain"])
+        return Strip([Segment(text, self._inks[ink]) for text, ink in line])  # Textual pads or crops it
 
     def _redraw(self) -> None:
         width, height = self.size
         old, self._lines = self._lines, [] if self.shown is None else self.lines(self.shown, width, height)
         if changed := [y for y in range(height) if old[y : y + 1] != self._lines[y : y + 1]]:
             self.refresh(*(Region(0, y, width, 1) for y in changed))
+
+
+def mark(widget: Widget, **classes: bool) -> None:
+    """Any change of class restyles the widget and all within it, so only a real one is passed on."""
+    if any(widget.has_class(name) != wanted for name, wanted in classes.items()):
+        widget.update_classes(classes)
 
 
 def clipped(text: str, width: int) -> str:
@@ -81,6 +87,9 @@ class Lines(Panel[list[tuple[Line, Line]]]):
 
 class Banner(Panel[tuple[str, str, str, list[str]]]):
     """A sign, the state in a word, the step, and the times."""
+
+    def colour(self, mood: Mood) -> None:
+        mark(self, **{name: name == mood for name in MOODS})
 
     def lines(self, shown: tuple[str, str, str, list[str]], width: int, height: int) -> list[Line]:
         sign, word, step, times = shown

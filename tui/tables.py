@@ -13,6 +13,8 @@ from dogbone.daq.record.schema import quoted
 
 _RESOLUTION = 400  # a bucket holds at most this share, inverted, of the rows before it
 _GLIMPSE = 64
+_RISING = ("cycle", "time_s")
+_WITHIN = "WHERE rowid > :after AND rowid <= :last"
 _WHOLE = "AND partial IS NOT 1"
 
 
@@ -76,8 +78,11 @@ class Table:
         SQLite finds the extremes; what it cannot reach by the deadline is left for the next call.
         """
         buckets = self._buckets.setdefault(tuple(columns), _Buckets(2 * len(columns)))
-        select = ", ".join(f"min({name}), max({name})" for name in map(quoted, columns))
         whole_cycles = _WHOLE * ("partial" in self._columns)  # half a loop has no true peak
+        ranges = [f"min({name}), max({name})" for name in map(quoted, columns)]
+        if columns[0] in _RISING and len(columns) > 1:  # two rows tell as much as all of them
+            ranges[0] = self._ends(quoted(columns[0]), whole_cycles)
+        select = ", ".join(ranges)
         new: list[tuple[float | None, ...]] = []
         late = False
         while (end := buckets.ends[-1] + 1 + buckets.ends[-1] // _RESOLUTION) <= rows:
@@ -97,8 +102,13 @@ class Table:
         return low, high, not late
 
     def _between(self, select: str, after: int, last: int, also: str = "") -> list[tuple[float | None, ...]]:
-        query = f"SELECT {select} {self._from} WHERE rowid > ? AND rowid <= ? {also}"
-        return self._record.query(query, (after, last))
+        query = f"SELECT {select} {self._from} {_WITHIN} {also}"
+        return self._record.query(query, {"after": after, "last": last})
+
+    def _ends(self, name: str, also: str) -> str:
+        """Selects a column's first and last values."""
+        known = f"SELECT {name} {self._from} {_WITHIN} AND {name} NOT NULL {also} ORDER BY rowid"
+        return f"({known} LIMIT 1), ({known} DESC LIMIT 1)"
 
 
 class _Buckets:

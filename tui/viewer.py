@@ -18,6 +18,7 @@ from dogbone.tui.quantities import finite
 from dogbone.tui.state import State
 
 _PATIENCE_S = 0.3  # a longer history is shown as far as it has been read
+_READING_ON_S = 0.1  # and is drawn again so often as it comes in
 _AT_ONCE_S = 0.02  # in answer to a key
 _RECENT_EVENTS = 12
 
@@ -78,8 +79,7 @@ class Viewer:
             state = self._as_it_was(state, wish.position)
         if state.live and not state.alarm and "live" not in facts:
             state = replace(state, alarm=self._last("alarm", wish.position))
-        patience_s = _AT_ONCE_S if last and last.wish != wish and not wish.playing else _PATIENCE_S
-        plots = self._figures.possible(shown.plots, time.monotonic() + patience_s)
+        plots = self._figures.possible(shown.plots, time.monotonic() + _patience_s(last, wish))
         page = plots[wish.first_plot if wish.first_plot < len(plots) else 0 :][: wish.plots]
         rows = [moment.table(plot.source)[1] for plot in plots if plot.source != "samples"]
         figured = (wish, page, moment.sample_rows, rows, results)
@@ -150,3 +150,11 @@ class Viewer:
             time_left_s=None,
             step_left_s=None,
         )
+
+
+def _patience_s(last: View | None, wish: Wish) -> float:
+    if last is None or wish.playing:
+        return _PATIENCE_S
+    if last.wish != wish:
+        return _AT_ONCE_S
+    return _PATIENCE_S if last.complete else _READING_ON_S

@@ -1,3 +1,4 @@
+import gc
 from typing import Annotated
 
 import typer
@@ -21,7 +22,11 @@ def watch(
 
     Example: dogbone watch test.db
     """
+    gc.disable()  # nothing that an import makes is garbage, and looking for some takes a tenth of a second
     from dogbone import tui
+
+    gc.freeze()
+    gc.enable()
 
     if not any("://" in place for place in places):
         tui.watch(places, speed=speed, light=light)

@@ -54,6 +54,19 @@ def test_a_thinned_table_keeps_the_extremes_of_its_first_rows(long, rows):
     assert len(low["cycle"]) < 3000
 
 
+def test_the_span_of_a_bucket_leaves_out_partial_cycles_and_those_without_a_time(tmp_path):
+    count = np.arange(2000.0)
+    rows = {"time_s": np.where(count % 3, count, np.nan), "partial": 1.0 * (count % 4 == 0)}
+    rows["twin"] = rows["time_s"]
+    with Recorder(tmp_path / "a.db", {}) as recorder:
+        recorder.add_findings(Findings({"cycles": {"cycle": count + 1, **rows}}))
+    with Record(tmp_path / "a.db") as record:
+        table = Table(record, "cycles")
+        table.refresh()
+        for side in table.extremes(["time_s", "twin"], 2000, math.inf)[:2]:
+            assert np.array_equal(side["time_s"], side["twin"], equal_nan=True)
+
+
 def test_a_history_that_is_cut_short_by_its_deadline_is_finished_by_later_calls(long):
     trace, table = Trace(long[0], ["force_kN"]), Table(long[2], "cycles")
     table.refresh()
@@ -73,8 +86,7 @@ def test_rows_are_found_by_time_and_by_cycle(long, row, inclusive):
 
 @pytest.fixture
 def viewing(monkeypatch):
-    monkeypatch.setattr("dogbone.tui.viewer._PATIENCE_S", 100)
-    monkeypatch.setattr("dogbone.tui.viewer._AT_ONCE_S", 100)
+    monkeypatch.setattr("dogbone.tui.viewer._patience_s", lambda last, wish: 100)
     viewers = []
     yield lambda path: viewers.append(Viewer(path)) or viewers[-1]
     for viewer in viewers:

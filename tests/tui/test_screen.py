@@ -1,4 +1,6 @@
+import gc
 import threading
+import weakref
 
 import numpy as np
 import pytest
@@ -234,7 +236,25 @@ def test_help_themes_and_the_palette(failed, watching):
         await user.press(*"dark")
         await user.sees("dark and the light", without=["Go to the start"])
         await user.press("enter")
-        await user.until(lambda: user.app.current_theme.dark)
+        await user.until(lambda: max(user.papers) < 0.5)
+
+    watching(failed, scene)
+
+
+def test_garbage_is_collected_on_a_timer_and_the_screen_lives_on(failed, watching, monkeypatch):
+    monkeypatch.setattr("dogbone.tui.app._COLLECT_EVERY_S", 0.2)
+
+    class Knot:
+        pass
+
+    async def scene(user):
+        knot = Knot()
+        knot.itself, alive = knot, weakref.ref(knot)
+        gc.collect()  # now it is among the oldest
+        del knot
+        await user.until(lambda: alive() is None)
+        await user.press("question_mark")
+        await user.sees("Hold the test")
 
     watching(failed, scene)
 
