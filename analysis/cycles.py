@@ -150,9 +150,9 @@ class CycleFinder:
         signal = block[self._control]
         if np.isnan(signal).any():
             signal = _bridged(signal, self._open[-1]["signal"][-1] if self._open else np.nan)
-        rows = np.arange(self._read, self._read + len(signal))
+        rows = np.arange(self._read, self._read + len(signal), dtype=np.float64)
         self._read += len(signal)
-        self._open.append({**block, "signal": signal, "row": rows.astype(np.float64)})
+        self._open.append({**block, "signal": signal, "row": rows})
         self._turns += self._reversals.feed(signal)
         if not self._way and len(self._turns) >= 2:
             self._choose_way()
@@ -192,7 +192,8 @@ class CycleFinder:
         assert self._reversals
         samples, sign = join(self._open), self._way or self._reversals.first
         rows, levels = (np.array(column, float) for column in zip(*self._turns, strict=True))
-        return samples, samples["signal"] * sign, np.searchsorted(samples["row"], rows), levels * sign
+        signal = samples["signal"] if sign > 0 else -samples["signal"]
+        return samples, signal, np.searchsorted(samples["row"], rows), levels * sign
 
     def _beginning(self, signal: Array, at: Rows, levels: Array) -> int:
         """The first cycle leaves out the wait and the ramp that came before it."""

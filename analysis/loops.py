@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from dogbone.analysis.blocks import Array, Block
-from dogbone.analysis.cycles import FLOORS, CycleSamples, Flags, Rows
+from dogbone.analysis.cycles import FLOORS, CycleSamples, Flags
+from dogbone.analysis.spans import Spans, Where
 
 Modulus = float | Callable[[Array], Array] | None
 """Young's modulus in MPa: a number, a function of the temperature in °C, or None to take the samples'
@@ -39,7 +40,7 @@ COLUMNS = (
 
 def complete(peaks: Block, area_mm2: float | None, modulus: Modulus | Array) -> Block:
     """A table of peaks with every column, and with all that follows from the peaks filled in."""
-    rows = {name: np.full(len(peaks["cycle"]), np.nan) for name in COLUMNS} | peaks
+    rows = dict(zip(COLUMNS, np.full((len(COLUMNS), len(peaks["cycle"])), np.nan), strict=True)) | peaks
 
     def fill(name: str, values: Array) -> None:
         rows[name] = np.where(np.isnan(rows[name]), values, rows[name]) if name in peaks else values
@@ -75,13 +76,12 @@ class LoopMeter:
 
     def measure(self, cycles: CycleSamples) -> tuple[Block, Array]:
         """A row for each cycle; and, where the specimen ran away, the load that it still bore."""
-        spans = _Spans(cycles)
+        spans = Spans(cycles)
         channels = {name: spans.filled(v) for name, v in cycles.samples.items() if name in _PEAKED}
         rows: Block = {"cycle": cycles.numbers}
-        extremes = {name: (spans.max(values), spans.min(values)) for name, values in channels.items()}
-        for name, (high, low) in extremes.items():
+        for name, values in channels.items():
             stem, unit = _PEAKED[name]
-            rows[f"{stem}_max{unit}"], rows[f"{stem}_min{unit}"] = high, low
+            rows[f"{stem}_max{unit}"], rows[f"{stem}_min{unit}"] = spans.extremes(values)
         time = spans.filled(cycles.samples["time_s"]) if "time_s" in cycles.samples else None
         if time is not None:
             rows["start_s"], rows["time_s"] = time[spans.starts], time[spans.lasts]
@@ -92,7 +92,7 @@ class LoopMeter:
             stress = channels["force_kN"] * (1000 / self.area_mm2)
         load = channels.get("force_kN") if stress is None else stress
         strain = channels.get("mechanical_strain", channels.get("strain"))
-        control, floor = self._control(spans, channels, extremes)
+        control, floor = self._control(spans, channels)
         modulus: Modulus | Array = self.modulus
         if modulus is None and "modulus_MPa" in cycles.samples:  # as the run measured it
             modulus = cycles.samples["modulus_MPa"][spans.lasts]
@@ -109,22 +109,20 @@ class LoopMeter:
         borne = self._runaway(spans, channels.get("displacement_mm", strain), load)
         return complete(rows, self.area_mm2, modulus), borne
 
-    def _control(
-        self, spans: "_Spans", channels: Block, extremes: dict[str, tuple[Array, Array]]
-    ) -> tuple[Array, Array]:
+    def _control(self, spans: Spans, channels: Block) -> tuple[Array, Array]:
         """The controlled channel, or in each cycle the best one that moved; and its least true range."""
         names = [self.control] if self.control in channels else [n for n in FLOORS if n in channels]
         control, floor = np.zeros(spans.lasts[-1] + 1), np.full(len(spans.starts), np.inf)
         for name in reversed(names):
             assert name
-            moved = extremes[name][0] > extremes[name][1]
+            moved = spans.range(channels[name]) > 0
             control = channels[name] if moved.all() else np.where(spans.each(moved), channels[name], control)
             floor = np.where(moved, FLOORS[name], floor)
         return control, floor
 
-    def _partial(self, spans: "_Spans", x: Array, floor: Array, time: Array | None, at_break: Flags) -> Flags:
+    def _partial(self, spans: Spans, x: Array, floor: Array, time: Array | None, at_break: Flags) -> Flags:
         first, last = spans.starts, spans.lasts
-        span = spans.max(x) - spans.min(x)
+        span = spans.range(x)
         ranges = np.append(self._ranges, span)
         self._ranges = ranges[-2:]
         partial = np.zeros(len(span), dtype=bool)
@@ -136,9 +134,10 @@ class LoopMeter:
             small = (span < 0.7 * np.maximum(ranges[:-2], ranges[1:-1])) | (span < floor)
             partial = at_break & (unclosed | small)
         if time is not None:
-            steps = np.append(np.diff(time), 0.0)
+            steps = np.empty(len(time))
+            np.subtract(time[1:], time[:-1], out=steps[:-1])
             steps[last] = 0.0
-            longest = spans.max(steps)
+            longest = np.maximum.reduceat(steps, first)
             for k in np.flatnonzero(longest * (spans.sizes - 2) > 10 * (time[last] - time[first] - longest)):
                 gap = first[k] + np.argmax(steps[first[k] : last[k]])
                 partial[k] |= abs(x[gap + 1] - x[gap]) > 0.25 * span[k]
@@ -146,7 +145,7 @@ class LoopMeter:
 
     def _loop(
         self,
-        spans: "_Spans",
+        spans: Spans,
         control: Array,
         stress: Array,
         strain: Array | None,
@@ -164,15 +163,14 @@ class LoopMeter:
             first, last = spans.starts, spans.lasts
             work[last] = (stress[first] + stress[last]) * (strain[first] - strain[last])
             rows["energy_MJ_m3"] = spans.sum(work) / 2
-            ends = spans.min(stress), spans.max(stress)
             for side, sign in _SIDES.items():
-                rows[f"modulus_{side}_MPa"] = peaks.unloading_modulus(sign, stress, strain, *ends)
+                rows[f"modulus_{side}_MPa"] = peaks.unloading_modulus(sign, stress, strain)
             if not callable(modulus):
                 inelastic = strain - stress / spans.each(_or_own(modulus, rows))
             elif temperature is not None:
                 inelastic = strain - stress / modulus(temperature)
         if inelastic is not None:
-            rows["inelastic_strain_range"] = spans.max(inelastic) - spans.min(inelastic)
+            rows["inelastic_strain_range"] = spans.range(inelastic)
             if callable(modulus):  # peak stress and peak strain come at different temperatures
                 rows["plastic_strain_range"] = rows["inelastic_strain_range"]
         for side, found in holds.items():
@@ -188,12 +186,11 @@ class LoopMeter:
             rows |= {f"{side}_{name}": values for name, values in zip(_HOLD, table, strict=True)}
         return rows
 
-    def _runaway(self, spans: "_Spans", extension: Array | None, load: Array | None) -> Array:
+    def _runaway(self, spans: Spans, extension: Array | None, load: Array | None) -> Array:
         borne = np.full(len(spans.starts), np.nan)
         if extension is not None and load is not None:
-            high = np.append(self._reach[0], spans.max(extension))
-            low = np.append(self._reach[1], spans.min(extension))
-            self._reach = np.array([high[-1], low[-1]])
+            high, low = reach = np.column_stack([self._reach, np.array(spans.extremes(extension))])
+            self._reach = reach[:, -1]
             for k in np.flatnonzero(high[1:] > high[:-1] + (high[:-1] - low[:-1]) / 2):
                 own = extension[spans.starts[k] : spans.lasts[k] + 1]
                 lasting = np.minimum(own, np.append(own[1:], own[-1]))  # one wild reading is no runaway
@@ -202,75 +199,31 @@ class LoopMeter:
         return borne
 
 
-class _Spans:
-    """Reductions over each cycle's rows."""
-
-    def __init__(self, cycles: CycleSamples) -> None:
-        self.starts, self.lasts = cycles.starts, cycles.ends - 1
-        self.sizes = self.lasts + 1 - self.starts
-
-    def max(self, values: Array) -> Array:
-        return np.maximum.reduceat(values, self.starts)
-
-    def min(self, values: Array) -> Array:
-        return np.minimum.reduceat(values, self.starts)
-
-    def sum(self, values: Array) -> Array:
-        return np.add.reduceat(values, self.starts)
-
-    def each(self, values: Array | Flags) -> Array:
-        """One value a cycle, as one a sample."""
-        return np.repeat(np.asarray(values, dtype=np.float64), self.sizes)
-
-    def filled(self, values: Array) -> Array:
-        """A missing reading takes the one before it in its cycle, or else the one after."""
-        missing = np.isnan(values)
-        if not missing.any() or missing.all():
-            return values
-        rows = np.arange(len(values))
-        before = np.maximum.accumulate(np.where(missing, -1, rows))
-        after = np.minimum.accumulate(np.where(missing, len(rows), rows)[::-1])[::-1]
-        after = np.where(after <= np.repeat(self.lasts, self.sizes), after, rows)
-        return values[np.where(before >= np.repeat(self.starts, self.sizes), before, after)]
-
-
-class _Where:
-    """The rows at which something holds."""
-
-    def __init__(self, flags: Flags) -> None:
-        self._rows = np.concatenate(([-1], np.flatnonzero(flags), [len(flags)]))
-
-    def next(self, rows: Rows) -> Rows:
-        return self._rows[np.searchsorted(self._rows, rows)]
-
-    def previous(self, rows: Rows) -> Rows:
-        return self._rows[np.searchsorted(self._rows, rows, side="right") - 1]
-
-
 class _Peaks:
     """Where each cycle's control channel enters and leaves the last 2 % of its range, on either side."""
 
-    def __init__(self, spans: _Spans, control: Array) -> None:
+    def __init__(self, spans: Spans, control: Array) -> None:
         self._spans, self._control = spans, control
-        high, low = spans.max(control), spans.min(control)
+        high, low = spans.extremes(control)
         self._span = high - low
         self._level = (control - spans.each(low)) * spans.each(1 / self._span)
-        near = {1.0: _Where(self._level >= 0.98), -1.0: _Where(self._level <= 0.02)}
+        near = {1.0: Where(self._level >= 0.98), -1.0: Where(self._level <= 0.02)}
         self._entry = {sign: np.minimum(near[sign].next(spans.starts), spans.lasts) for sign in near}
         self._limit, self._exit = {}, {}
         for sign, entry in self._entry.items():
             self._limit[sign] = np.minimum(near[-sign].next(entry), spans.lasts)
             self._exit[sign] = np.maximum(near[sign].previous(self._limit[sign]), entry)
 
-    def unloading_modulus(self, sign: float, stress: Array, strain: Array, low: Array, high: Array) -> Array:
+    def unloading_modulus(self, sign: float, stress: Array, strain: Array) -> Array:
         """The least-squares slope from 5 % to 40 % of the stress range below the peak."""
         spans, leave, limit = self._spans, self._exit[sign], self._limit[sign]
+        high, low = spans.extremes(stress)
         peak, span = (high, high - low) if sign > 0 else (low, low - high)
         beyond = np.less if sign > 0 else np.greater
         # After a hold the unloading starts from the relaxed stress.
         bottom = sign * np.minimum(sign * (peak - 0.4 * span), sign * (stress[leave] - 0.25 * span))
-        first = _Where(beyond(stress, spans.each(peak - 0.05 * span))).next(leave)
-        stop = np.minimum(_Where(beyond(stress, spans.each(bottom))).next(leave), limit + 1)
+        first = Where(beyond(stress, spans.each(peak - 0.05 * span))).next(leave)
+        stop = np.minimum(Where(beyond(stress, spans.each(bottom))).next(leave), limit + 1)
         modulus, enough = np.full(len(peak), np.nan), stop - first >= 3
         if enough.any():
             first, count = first[enough], (stop - first)[enough]
@@ -287,7 +240,7 @@ class _Peaks:
     def holds(self, sign: float, time: Array) -> list[tuple[int, int, int, int]]:
         """Each hold's cycle, and the rows at which the peak is neared, the hold starts and it ends."""
         spans, entry, leave = self._spans, self._entry[sign], self._exit[sign]
-        away = _Where(self._level < 0.92 if sign > 0 else self._level > 0.08)
+        away = Where(self._level < 0.92 if sign > 0 else self._level > 0.08)
         before = np.maximum(away.previous(entry), spans.starts)
         after = np.minimum(away.next(leave), spans.lasts)
         # A sine spends half as long in the last 2 % as in the last 8 %, and a triangle a quarter.

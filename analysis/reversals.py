@@ -7,13 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dogbone.analysis.blocks import Array
+from dogbone.analysis.noise import noise_gates, without_spikes
 
 WINDOW = 256
 """Noise is judged over so many samples. Windows count from the first sample, so no cut moves them."""
 
-_SIGMAS = 12  # noise alone does not span so many standard deviations, even in a month
-_SECOND_DIFFERENCE = np.sqrt(6 * 2 / np.pi)  # the mean of |x₀ − 2x₁ + x₂| for white noise of deviation 1
-_FOURTH_DIFFERENCE = 0.6745 * np.sqrt(70)  # the median size of its fourth differences
 _STEADY_TURNS, _STEADY_AT_FIRST, _MOST_PASSED = 8, 40, 1000
 
 
@@ -37,7 +35,7 @@ class Reversals:
         self._ranges = deque([0.0] * 5, maxlen=5)
         self._quarter = 0.0
         self._rows = deque([0] * 3, maxlen=3)  # of the last turns
-        self._passed: list[tuple[int, float]] = []  # the lesser turns since then, and the extreme after them
+        self._passed: list[tuple[int, float]] = []  # any lesser turns since then, and the extreme after them
 
     def feed(self, signal: Array) -> list[tuple[int, float]]:
         """The row and value of each turn confirmed. Only the last feed may hold part of a window."""
@@ -46,9 +44,9 @@ class Reversals:
         return found + self._windows(signal[None, whole:]) if whole < len(signal) else found
 
     def _windows(self, windows: Array) -> list[tuple[int, float]]:
-        windows = _without_spikes(windows)
+        windows = without_spikes(windows)
         if self._fixed is None:
-            noise = np.append(self._noise, _noise_gates(windows, self._floor))
+            noise = np.append(self._noise, noise_gates(windows, self._floor))
             self._noise = noise[-1]
             gates = np.maximum(np.maximum(noise[1:], noise[:-1]), self._floor)
         else:
@@ -64,33 +62,37 @@ class Reversals:
         return 0.0 if self._fixed else max(extreme - self._low, self._high - extreme) / 12
 
     def _walk(self, rows: list[int], values: list[float], gates: list[float]) -> list[tuple[int, float]]:
-        found = []
+        """The hot loop of the cycle analysis, so its state is held in local names."""
+        found, ranges, passed, last_rows = [], self._ranges, self._passed, self._rows
         direction, extreme, extreme_row = self._direction, self._extreme, self._extreme_row
         for row, value, gate in zip(rows, values, gates, strict=True):
             if not direction:
                 self._low, self._high = min(self._low, value), max(self._high, value)
                 if value - self._low > gate or self._high - value > gate:
                     self.first = direction = 1 if value - self._low > gate else -1
-                    extreme, extreme_row, self._passed = value, row, [(row, value)]
+                    extreme, extreme_row = value, row
                 continue
-            retreat, least = (extreme - value) * direction, self._quarter or self._least(extreme)
-            if retreat < 0:
+            retreat = extreme - value if direction > 0 else value - extreme
+            least = self._quarter or self._least(extreme)
+            if retreat < 0.0:
                 extreme, extreme_row = value, row
-                if len(self._passed) == 1:  # the usual case: the stroke simply goes on
-                    self._passed[0] = (row, value)
-                    continue
             if retreat > gate and retreat > least:
                 turns = [(extreme_row, extreme)]
+            elif not passed:
+                if retreat > gate and retreat > least / 8:
+                    passed += (extreme_row, extreme), (row, value)
+                continue
             elif not (turns := self._lesser(row, value, direction, max(gate, least / 8))):
                 continue
             for turn_row, level in turns:
                 if self._previous is not None and self._fixed is None:
-                    self._ranges.append(abs(level - self._previous))
-                    self._quarter = sorted(self._ranges)[2] / 4
+                    ranges.append(abs(level - self._previous))
+                    self._quarter = sorted(ranges)[2] / 4
                 self._previous, direction = level, -direction
-                self._rows.append(turn_row)
+                last_rows.append(turn_row)
             found += turns
-            extreme, extreme_row, self._passed = value, row, [(row, value)]
+            extreme, extreme_row = value, row
+            passed.clear()
         self._direction, self._extreme, self._extreme_row = direction, extreme, extreme_row
         return found
 
@@ -112,58 +114,6 @@ class Reversals:
         levels = [level for _, level in passed[-needed - 1 : -1]]
         steady = min(abs(b - a) for a, b in pairwise(levels)) > 0.7 * (max(levels) - min(levels))
         return passed[:-1] if steady else []
-
-
-def _without_spikes(windows: Array) -> Array:
-    """A lone reading far from both its neighbours takes their mean. More than two a window are a signal."""
-    if windows.shape[1] < 9:
-        return windows
-    steps = np.abs(np.diff(windows))
-    suspects = np.flatnonzero(steps.max(axis=1) > 5 * steps.mean(axis=1))
-    windows = windows.copy() if len(suspects) else windows
-    for index in suspects:
-        window, step = windows[index], np.pad(steps[index], 1)
-        around = np.maximum(np.maximum(step[:-3], step[3:]), np.abs(window[2:] - window[:-2]) / 2)
-        if len(spikes := np.flatnonzero(np.minimum(step[1:-2], step[2:-1]) > 5 * around)) <= 2:
-            window[spikes + 1] = (window[spikes] + window[spikes + 2]) / 2
-    return windows
-
-
-def _noise_gates(windows: Array, floor: float) -> Array:
-    if windows.shape[1] < 9:
-        return np.zeros(len(windows))
-    near, far = _deviation(windows, 1), _deviation(windows, 4)
-    # Filtered noise shows its size only at the longer lag, but so does the signal's own curvature.
-    gates = _SIGMAS * np.clip(far, near, 3 * near)
-    spans = np.ptp(windows, axis=1)
-    coarse = np.flatnonzero((gates > spans / 12) & (spans > 25 * floor))
-    if len(coarse):
-        # The bends of a wave with few points a cycle pass for noise, but not in most fourth differences.
-        smooth = 3 * _SIGMAS / _FOURTH_DIFFERENCE * _median_size(np.diff(windows[coarse], 4))
-        clean = (3 * smooth < gates[coarse]) & (_median_size(np.diff(windows[coarse])) > 0)
-        gates[coarse[clean]] = smooth[clean]
-    for index in coarse[gates[coarse] > spans[coarse] / 3]:
-        if _is_cycling(windows[index]):
-            gates[index] = spans[index] / 3
-    return gates
-
-
-def _median_size(rows: Array) -> Array:
-    middle = rows.shape[1] // 2
-    return np.partition(np.abs(rows), middle)[:, middle]
-
-
-def _deviation(windows: Array, lag: int) -> Array:
-    steps = windows[:, lag:] - windows[:, :-lag]
-    bends = steps[:, lag:] - steps[:, :-lag]
-    return np.asarray(np.abs(bends, out=bends).mean(axis=1) / _SECOND_DIFFERENCE)
-
-
-def _is_cycling(window: Array) -> bool:
-    """A wave with few points a cycle is as rough as noise, but has no tails: it spans under 4 deviations."""
-    centred, deviation = window - window.mean(), window.std()
-    sides = centred[np.abs(centred) > 0.7 * deviation] > 0
-    return bool(np.ptp(window) < 4.2 * deviation and np.count_nonzero(sides[1:] != sides[:-1]) >= 2)
 
 
 def _candidates(windows: Array, gates: Array) -> NDArray[np.intp]:

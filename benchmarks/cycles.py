@@ -3,10 +3,11 @@
 import time
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from dogbone.analysis.blocks import Block, length, take
+from dogbone.analysis.blocks import Array, Block, length, take
 from dogbone.daq.fatigue import FatigueAnalysis
 
 POINTS, AREA_MM2 = 200, 50.0
@@ -25,13 +26,14 @@ def signal(cycles: int) -> Block:
     }
 
 
-def cpu_s(work: Callable[[], object]) -> float:
-    times = []
-    for _ in range(9):
+def cpu_s(*works: Callable[[], object]) -> Array:
+    """The best of nine for each. They take turns, so that a slow spell of the machine falls on all."""
+    times = np.empty((9, len(works)))
+    for turn, which in np.ndindex(times.shape):
         began = time.process_time()
-        work()
-        times.append(time.process_time() - began)
-    return min(times)
+        works[which]()
+        times[turn, which] = time.process_time() - began
+    return times.min(axis=0)
 
 
 def analyse(blocks: list[Block], stream: str = "samples") -> int:
@@ -45,34 +47,36 @@ def cut(block: Block, rows: int) -> list[Block]:
     return [take(block, slice(start, start + rows)) for start in range(0, length(block), rows)]
 
 
-def peer_rate(block: Block) -> float | None:
+def peer(block: Block) -> Callable[[], object] | None:
     try:
         from lcf import TestMetadata, analyze_test, from_timeseries
     except ImportError:
+        print("lcf-strain-life is not installed")
         return None
     metadata = TestMetadata(name="benchmark", area=AREA_MM2, E=200e3)
     arrays = block["time_s"], block["strain"], block["force_kN"] * 1000
-    return length(block) / cpu_s(lambda: analyze_test(from_timeseries(*arrays, metadata=metadata)))
+    return lambda: analyze_test(from_timeseries(*arrays, metadata=metadata))
 
 
 def main() -> None:
     plain = signal(10_000)
     numbered = plain | {"cycle": np.floor(plain["time_s"]) + 1}
-    peer = peer_rate(plain)
-    print(f"lcf-strain-life: {peer / 1e6:.1f} M samples/s" if peer else "lcf-strain-life is not installed")
+    theirs = peer(plain)
     for name, block in (("from the signal", plain), ("by a counter", numbered)):
         assert analyse([block]) == 10_000
-        rate = length(block) / cpu_s(lambda block=block: analyse([block]))
-        print(f"cycles {name}: {rate / 1e6:.1f} M samples/s" + (f", {rate / peer:.1f} times" if peer else ""))
+        ours, *others = length(block) / 1e6 / cpu_s(partial(analyse, [block]), *filter(None, [theirs]))
+        beside = "".join(f"; lcf-strain-life {rate:.1f}; {ours / rate:.1f} times" for rate in others)
+        print(f"cycles {name}: {ours:.1f} M samples/s{beside}")
 
     idle = cut(take(numbered, slice(80_000)) | {"cycle": np.ones(80_000)}, 8)
-    print(f"a live feed of 8 rows that closes no cycle: {cpu_s(lambda: analyse(idle)) / 1e4 * 1e6:.1f} µs")
     live = cut(take(numbered, slice(500 * POINTS)), POINTS)
-    print(f"a live feed that closes one: {cpu_s(lambda: analyse(live)) / 500 * 1e6:.0f} µs")
+    idle_s, live_s = cpu_s(partial(analyse, idle), partial(analyse, live))
+    print(f"a live feed of 8 rows that closes no cycle: {idle_s / len(idle) * 1e6:.1f} µs")
+    print(f"a live feed that closes one: {live_s / len(live) * 1e6:.0f} µs")
 
     for count in (10**5, 10**6):
         peaks = cut({"cycle": np.arange(1.0, count + 1), "stress_max_MPa": np.full(count, 300.0)}, 5000)
-        seconds = cpu_s(lambda peaks=peaks: analyse(peaks, "peaks"))
+        (seconds,) = cpu_s(partial(analyse, peaks, "peaks"))
         tracemalloc.start()
         analyse(peaks, "peaks")
         megabytes = tracemalloc.get_traced_memory()[1] / 1e6

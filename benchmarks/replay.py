@@ -45,7 +45,7 @@ print(time.process_time() - began)
 """
 
 
-def measure(*arguments):
+def measure(*arguments: object) -> tuple[float, float, float, bytes]:
     """CPU seconds, wall seconds, peak megabytes and output of one Python process."""
     began = time.perf_counter()
     process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.PIPE)
@@ -59,7 +59,7 @@ def measure(*arguments):
     return usage.ru_utime + usage.ru_stime, time.perf_counter() - began, megabytes, output
 
 
-def main():
+def main() -> None:
     rows = int(sys.argv[1]) if sys.argv[1:] else 10_000_000
     with tempfile.TemporaryDirectory() as folder:
         test = Path(folder, "test.toml")
