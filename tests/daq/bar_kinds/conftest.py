@@ -1,14 +1,12 @@
 import asyncio
 import tomllib
-from itertools import count, pairwise
-from types import SimpleNamespace
+from itertools import count
 
-import numpy as np
 import pytest
 import tomli_w
 from numpy.testing import assert_equal
 
-from dogbone.analysis.blocks import join, length, take
+from dogbone.analysis.blocks import length
 from dogbone.cli import running
 from dogbone.daq.record import Record
 from dogbone.daq.replay import replay
@@ -61,21 +59,5 @@ def replays_alike():
 
 
 @pytest.fixture(scope="session")
-def analyse():
-    """Feeds a block, cut at `cuts`, to the analysis of a test file, and gathers all that is found."""
-
-    def run(text, block, cuts=()):
-        analysis = parse_test(text).analysis()
-        block = {name: np.asarray(values, float) for name, values in block.items()}
-        edges = [0, *sorted(cuts), length(block)]
-        found = [analysis.feed("samples", take(block, slice(a, b))) for a, b in pairwise(edges)]
-        found.append(analysis.finish())
-        tables = {name for findings in found for name in findings.rows}
-        return SimpleNamespace(
-            tables={name: join([f.rows[name] for f in found if name in f.rows]) for name in tables},
-            events=[event for findings in found for event in findings.events],
-            end=next((findings.end for findings in found if findings.end), None),
-            **found[-1].results,
-        )
-
-    return run
+def analyse(gather):
+    return lambda text, block, cuts=(): gather(parse_test(text).analysis(), block, cuts)

@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from pytest import approx  # noqa: PT013
+from pytest import approx
 
 from dogbone.analysis.blocks import join
 from dogbone.cli import running

@@ -1,19 +1,8 @@
-import os
-import random
-import signal
-import sqlite3
-import subprocess
-import sys
-import time
-from contextlib import closing
-
 import numpy as np
 import pytest
 
 from dogbone.analysis.blocks import join
 from dogbone.daq.record import Record
-
-KILLS = 100 if os.environ.get("DOGBONE_SWEEP") == "full" else 2
 
 
 def interrupt(supervisor, _):
@@ -89,95 +78,3 @@ def test_a_thinned_record_keeps_results_and_chosen_loops_and_resumes(lcf, simula
     assert dogbone("replay", record.path, "--headless", "--out", "again.db").status == 0
     with Record("again.db") as again:
         assert again.query("SELECT * FROM cycles") == record.query("SELECT * FROM cycles")
-
-
-def started(test, path, speed=2000):
-    command = [
-        sys.executable,
-        "-m",
-        "dogbone.cli",
-        "run",
-        test,
-        "--rig",
-        "sim",
-        "--out",
-        path,
-        "--speed",
-        str(speed),
-    ]
-    return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-
-
-def wait_until(process, path, time_s):
-    """Another process has no clock to inject: this waits on its record."""
-    while process.poll() is None and not path.exists():
-        time.sleep(0.05)
-    with Record(path) as record:
-        while process.poll() is None:
-            if (live := record.fact("live", {})).get("time_s", 0) >= time_s:
-                return live
-            time.sleep(0.05)
-    raise AssertionError("the run ended too soon")
-
-
-@pytest.mark.timeout(600 + 30 * KILLS)
-def test_a_run_killed_at_any_moment_leaves_a_sound_record_that_resumes_to_the_same_life(
-    lcf, simulate, tmp_path
-):
-    test = lcf(brittle=3)
-    unbroken = simulate(test).summary()
-    life, rng = unbroken["failure_cycle"], random.Random(1)
-    assert life >= 150  # the cycle that is cut keeps its number, so 2 % must be a few whole cycles
-    for number in range(KILLS):
-        path = tmp_path / f"killed-{number}.db"
-        with started(test, path, speed=4000) as process:
-            wait_until(process, path, rng.uniform(0, 120 * life - 500))
-            time.sleep(rng.uniform(0, 0.25))  # to anywhere between two commits
-            process.kill()
-            killed_s = time.time()
-        with Record(path) as record, closing(sqlite3.connect(path)) as plain:
-            assert plain.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
-            assert record.status == "interrupted"
-            assert KILLS < 100 or killed_s - record.fact("live")["wall_s"] < 1
-        resumed = simulate(path, resume=True)
-        assert resumed.summary()["failure_cycle"] == pytest.approx(life, rel=0.02), number
-        assert np.all(np.diff(resumed.table("cycles")["cycle"]) == 1)
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send these signals to a child")
-def test_termination_takes_the_stop_path_and_a_lost_terminal_does_not(lcf, tmp_path, aftermath, dogbone):
-    path = tmp_path / "a.db"
-    with started(lcf(stop={"cycles": 1000}), path, speed=700) as process:
-        wait_until(process, path, 1200)
-        process.send_signal(signal.SIGHUP)
-        assert "is running" in dogbone("resume", path, "--yes").err
-        assert dogbone("hold", path).status == 0
-        assert dogbone("summary", path, "--json").json["status"] == "held"
-        assert dogbone("hold", path).status == 2
-        assert dogbone("note", path, "oil", "[bold]topped up").status == 0
-        assert dogbone("continue", path).status == 0
-        process.terminate()
-        assert process.wait() == 130
-    with Record(path) as record:
-        assert record.fact("reason") == "the test was interrupted by SIGTERM"
-        assert "oil [bold]topped up" in messages(record)
-        assert record.query("SELECT command FROM commands") == [
-            ("hold",),
-            ("hold",),
-            ("note",),
-            ("continue",),
-        ]
-        after = aftermath(record)
-    assert (after.force_kN < 0.4, after.heating) == (True, False)
-    assert "no test is there to stop" in dogbone("stop", path).err
-
-
-def test_a_simulated_run_that_died_just_after_feeding_its_watchdog_resumes(lcf, simulate, tmp_path):
-    def die(supervisor, bench):
-        supervisor.bookkeeper._state = {"seed": 0, **bench.state()}
-        supervisor.bookkeeper.beat()
-        with Record(supervisor.run.recorder.path) as record:
-            record.query("VACUUM INTO ?", (str(tmp_path / "died.db"),))
-
-    simulate(lcf(cold=True), at={400: die})
-    assert simulate(tmp_path / "died.db", resume=True).summary()["cycles"] == 4

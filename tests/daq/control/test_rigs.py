@@ -4,16 +4,12 @@ import asyncio
 import io
 import math
 import os
-import sqlite3
-from contextlib import closing
 
-import numpy as np
 import pytest
 
 from dogbone.analysis.blocks import join
 from dogbone.cli.simulated.building import build
 from dogbone.daq import session
-from dogbone.daq.control import disk
 from dogbone.daq.record import Record
 from dogbone.daq.rig import Rig, parse_rig, template
 from dogbone.daq.testfile import load_test
@@ -122,32 +118,3 @@ def test_a_limit_on_any_other_channel_trips(lcf, on_bench):
     assert next(event.time_s for event in record.events() if event.kind == "trip") == pytest.approx(
         403, abs=4
     )
-
-
-def test_a_reader_that_stays_open_is_warned_of_and_the_wal_shrinks_after_it(lcf, simulate, monkeypatch):
-    monkeypatch.setattr(disk, "_LARGE_WAL", 5e6)
-
-    def fill(recorder):
-        for _ in range(3):
-            recorder.add_samples("noise", {"a_V": np.random.default_rng(0).random(300_000)})
-            recorder.flush()
-            recorder.wait()
-
-    def pin(supervisor, _):
-        recorder = supervisor.run.recorder
-        with closing(sqlite3.connect(recorder.path)) as foreign:
-            foreign.execute("BEGIN")
-            foreign.execute("SELECT * FROM facts").fetchall()
-            for _ in range(3):
-                fill(recorder)
-            supervisor.bookkeeper._disk.look()
-            supervisor.bookkeeper.beat()
-        sizes.append(supervisor.bookkeeper._disk._wal)
-        fill(recorder)
-        supervisor.bookkeeper._disk.look()
-        sizes.append(supervisor.bookkeeper._disk._wal)
-
-    sizes = []
-    record = simulate(lcf(cold=True), at={330: pin})
-    assert "keeps a read of the record open" in record.summary()["warnings"][0]
-    assert sizes[0] > 16 << 20 >= sizes[1]

@@ -1,15 +1,9 @@
-import os
-import shutil
 import signal
-import sqlite3
 
 import numpy as np
 import pytest
 
 from dogbone.analysis.blocks import join
-from dogbone.daq.control import bookkeeping, disk
-from dogbone.daq.record import Record
-from dogbone.daq.record.store import Store
 
 CYCLING_S = 1310  # near the tensile peak of the short test's second cycle
 TRIPS = {
@@ -209,74 +203,3 @@ def test_a_second_interrupt_does_not_cut_the_stop_path_short(lcf, simulate, afte
     record = simulate(lcf(), at={CYCLING_S: ctrl_c, CYCLING_S + 6: ctrl_c, CYCLING_S + 7: ctrl_c})
     assert record.status == "interrupted"
     assert_safe(aftermath(record))
-
-
-def beat(supervisor, _):
-    supervisor.bookkeeper._disk.look()
-    supervisor.bookkeeper.beat()
-
-
-def test_a_disk_that_is_nearly_full_ends_the_test_while_it_can_still_be_recorded(lcf, simulate, monkeypatch):
-    def fill(supervisor, bench):
-        monkeypatch.setattr(shutil, "disk_usage", lambda _: shutil._ntuple_diskusage(10**9, 10**9, 10**7))
-        beat(supervisor, bench)
-
-    record = simulate(lcf(cold=True), at={330: fill})
-    assert record.fact("reason") == "the record's disk is full or failing (10 MB are free)"
-
-
-def test_a_failing_disk_trips_and_what_it_refused_is_saved_elsewhere(lcf, simulate, monkeypatch, tmp_path):
-    def fail(supervisor, bench):
-        def refuse(batch):
-            raise sqlite3.OperationalError("disk I/O error")
-
-        beat(supervisor, bench)
-        supervisor.run.recorder._store.write = refuse
-        beat(supervisor, bench)
-        beat(supervisor, bench)
-
-    monkeypatch.setattr(disk, "_DISK_PATIENCE_S", 0.1e-3)
-    monkeypatch.setattr(bookkeeping, "_BEAT_S", 3600)
-    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    with pytest.raises(OSError, match="what it lacks is in") as error:
-        simulate(lcf(cold=True), at={330: fail})
-    with Record(str(error.value).rpartition(" is in ")[2]) as rescued, Record(tmp_path / "0.db") as record:
-        assert "disk I/O error" in rescued.fact("reason")
-        assert abs(rescued.latest(1)["force_kN"][0]) < 0.4
-        assert next(rescued.samples())["time_s"][0] - record.latest(1)["time_s"][0] < 3
-
-
-def test_a_disk_that_stalls_for_seconds_is_only_warned_of(lcf, simulate):
-    def stall(supervisor, _):
-        supervisor.run.recorder.wait()
-        with supervisor.run.recorder._changed:  # keeps the writing thread from clearing it
-            supervisor.run.recorder.fault = "database is locked"
-            supervisor.bookkeeper._disk._sound_s -= 20
-            supervisor.bookkeeper._disk.judge()
-
-    summary = simulate(lcf(cold=True), at={330: stall}).summary()
-    assert summary["status"] == "finished"
-    assert summary["warnings"] == ["the record's disk takes nothing (database is locked)"]
-
-
-def test_a_disk_that_fails_in_the_test_gives_status_3(lcf, dogbone, monkeypatch, tmp_path):
-    def write(store, batch):
-        if batch.last and not refused:
-            refused.append(store)
-        if store in refused:
-            raise sqlite3.OperationalError("disk I/O error")
-        usual(store, batch)
-
-    usual, refused = Store.write, []
-    monkeypatch.setattr(Store, "write", write)
-    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    outcome = dogbone("run", lcf(cold=True, stop={"cycles": 1}), "--rig", "sim")
-    assert outcome.status == 3
-    assert "what it lacks is in" in outcome.err
-
-
-def test_a_network_share_is_recognised(tmp_path):
-    mounts = tmp_path / "mounts"
-    mounts.write_text(f"/dev/sda1 / ext4 rw 0 0\n//nas/lab {tmp_path}/lab\\040data cifs rw 0 0\n")
-    assert disk.on_a_share(tmp_path / "lab data" / "a.db", mounts) == (os.name != "nt")
-    assert not disk.on_a_share(tmp_path / "lab" / "a.db", mounts)

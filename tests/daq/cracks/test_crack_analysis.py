@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from pytest import approx  # noqa: PT013
+from pytest import approx
 
 from dogbone.analysis.blocks import join, length, take
 from dogbone.analysis.fracture.readings import Flag

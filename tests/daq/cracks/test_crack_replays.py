@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pytest
-from pytest import approx  # noqa: PT013
+from pytest import approx
 
 from dogbone.daq.record import Record
 from dogbone.daq.testfile import template

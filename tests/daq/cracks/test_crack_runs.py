@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import pytest
 import tomli_w
-from pytest import approx  # noqa: PT013
+from pytest import approx
 
 from dogbone.analysis.blocks import join
 from dogbone.analysis.fracture.readings import Flag

@@ -1,31 +1,15 @@
-from itertools import pairwise
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 
-from dogbone.analysis.blocks import join, length, take
 from dogbone.daq.fatigue import FatigueAnalysis, FatigueStop
 
 
 @pytest.fixture(scope="session")
-def analyse():
-    """Feeds a block, cut at `cuts`, and gathers all that is found."""
-
+def analyse(gather):
     def run(block, stream="samples", cuts=(), stop=None, **options):
-        analysis = FatigueAnalysis(FatigueStop(**stop or {}), **options)
-        block = {name: np.asarray(values, float) for name, values in block.items()}
-        edges = [0, *sorted(cuts), length(block)]
-        found = [analysis.feed(stream, take(block, slice(a, b))) for a, b in pairwise(edges)]
-        found.append(analysis.finish())
-        tables = [findings.rows["cycles"] for findings in found if findings.rows]
-        return SimpleNamespace(
-            rows=join(tables) if tables else {},
-            events=[event for findings in found for event in findings.events],
-            end=next((findings.end for findings in found if findings.end), None),
-            broken=any(findings.broken for findings in found),
-            **found[-1].results,
-        )
+        found = gather(FatigueAnalysis(FatigueStop(**stop or {}), **options), block, cuts, stream)
+        found.rows = found.tables.get("cycles", {})
+        return found
 
     return run
 

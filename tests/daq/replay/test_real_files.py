@@ -84,7 +84,8 @@ def test_a_recording_gives_its_kind_rows_and_ranges(real_data, facts, name):
 
 @pytest.mark.parametrize(("name", "life"), LIVES.items())
 def test_the_five_lives_need_no_options(dogbone, real_data, name, life):
-    assert dogbone("replay", real_data / name, "--headless", "--json").json["failure_cycle"] == life
+    summary = dogbone("replay", real_data / name, "--headless", "--json").json
+    assert life / 2 < summary["initiation_cycle"] <= summary["failure_cycle"] == life
 
 
 def test_sparse_loops_keep_their_numbers_and_match_the_labs_values(real_data, facts, tmp_path):
@@ -96,15 +97,23 @@ def test_sparse_loops_keep_their_numbers_and_match_the_labs_values(real_data, fa
     assert table["cycle"][table["partial"] == 1].tolist() == [99, 100, 199, 200, 349, 350]
     assert [tenth["stress_max_MPa"], tenth["stress_min_MPa"]] == pytest.approx([146.8, -152.7], abs=0.2)
     assert tenth["inelastic_strain_range"] == pytest.approx(0.01793, rel=0.02)
+    assert tenth["plastic_strain_range"] == pytest.approx(0.01793, rel=0.02)
 
 
 def test_ten_cycles_are_found_with_the_counters_removed(real_data, tmp_path):
-    lines = (real_data / "wavematrix/lcf-10-cycles.tracking.csv").read_text(encoding="utf-8").splitlines()
-    cells = [line.split(",") for line in lines]
+    def cycles(file, out):
+        replay(file, out=out)
+        with Record(out) as record:
+            return record.table("cycles")
+
+    original = real_data / "wavematrix/lcf-10-cycles.tracking.csv"
+    cells = [line.split(",") for line in original.read_text(encoding="utf-8").splitlines()]
     (tmp_path / "a.csv").write_text(
         "\n".join(",".join([row[0], *row[6:]]) for row in cells), encoding="utf-8"
     )
-    assert replay(tmp_path / "a.csv")["cycles"] == 10
+    counted, found = cycles(original, tmp_path / "a.db"), cycles(tmp_path / "a.csv", tmp_path / "b.db")
+    assert counted["partial"].tolist() == found["partial"].tolist() == [0] * 10
+    assert found["force_max_kN"].tolist() == counted["force_max_kN"].tolist()
 
 
 @pytest.mark.parametrize("name", ["lcf-other/gfrp", "shimadzu/six", "crack/virkler", "rainflow/long"])

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dogbone.analysis.blocks import join, take
+from dogbone.analysis.blocks import take
 from dogbone.daq.record import Record
 from dogbone.daq.testfile import parse_test
 
@@ -121,16 +121,13 @@ def test_a_missing_or_bad_thermal_strain_is_refused(dogbone, tables, words):
 
 
 @given(st.lists(st.integers(1, 2400), max_size=8, unique=True))
-def test_no_cut_of_the_stream_changes_a_result(cuts):
+def test_no_cut_of_the_stream_changes_a_result(gather, cuts):
     def analyse(edges):
-        analysis = parse_test(f'kind = "tmf"\n{MODULI}{POLYNOMIAL}').analysis()
-        found = [
-            analysis.feed("samples", take(block, slice(a, b)))
-            for a, b in zip([0, *edges], [*edges, None], strict=True)
+        return gather(parse_test(f'kind = "tmf"\n{MODULI}{POLYNOMIAL}').analysis(), block, edges).tables[
+            "cycles"
         ]
-        return join([one.rows["cycles"] for one in [*found, analysis.finish()] if one.rows])
 
     block = recording()
     block["temperature_C"] += np.random.default_rng(0).normal(0, 0.5, 2401)
     block["temperature_C"][700:705] = np.nan
-    np.testing.assert_equal(analyse(sorted(cuts)), analyse([]))
+    np.testing.assert_equal(analyse(cuts), analyse([]))

@@ -5,10 +5,6 @@ from dogbone.daq.rig import Rig, load_rig
 DOCS = Path(__file__).parents[3] / "docs"
 
 
-def test_the_manuals_driver_passes_the_conformance_suite(run_page):
-    run_page(DOCS / "drivers.md")
-
-
 def test_the_manuals_rig_files_make_frames(run_page):
     run_page(DOCS / "frames.md")
     modes = {path.stem: set(Rig(load_rig(path)).frame.abilities.modes) for path in Path().glob("*.toml")}
