@@ -85,6 +85,7 @@ class SpectrumAnalysis:
         self._channel: str | None = None
         self._waiting: list[Block] = []
         self._numbered = self._live = self._damaged = False
+        self._unweighed = 0  # cycles or stretches to pass before the damage is next weighed
         self._all, self._block = _Tally(None), _Tally(None)
         self._halves: list[rainflow.Cycles] = []  # of the block under way
         self._block_cycles, self._block_low, self._block_high = 0, math.inf, -math.inf
@@ -186,9 +187,19 @@ class SpectrumAnalysis:
         closed = self._all.counter.feed(signal)
         self._all.add(closed, self._gate)
         self._table(closed)
-        if not self._damaged and self._all.damage >= (self._stop.damage or math.inf):
-            self._damaged, text = True, f"Miner's sum has reached {self._all.damage:.4g}"
-            findings.events.append(timed_event(time_s, "damage", text))
+        if self._stop.damage and not self._damaged:
+            self._weigh_damage(self._stop.damage, findings)
+
+    def _weigh_damage(self, limit: float, findings: Findings) -> None:
+        """The residue counts too: while the peaks fall, as in a softening metal, no cycle closes."""
+        self._unweighed -= 1
+        if self._unweighed >= 0:
+            return
+        residue = self._all.counter.residue()
+        self._unweighed = len(residue) // 256  # keeps the work linear, and is late by under 1 % of the cycles
+        if (damage := self._all.total(residue, self._gate)[1]) >= limit:
+            self._damaged, text = True, f"Miner's sum has reached {damage:.4g}"
+            findings.events.append(timed_event(self._time_s, "damage", text))
             findings.end = findings.end or text
 
     def _table(self, cycles: rainflow.Cycles) -> None:

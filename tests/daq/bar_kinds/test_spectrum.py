@@ -86,7 +86,18 @@ def test_the_trim_makes_up_for_a_servo_that_falls_short(edited, operate):
 def test_miners_sum_ends_the_test(edited, operate):
     summary, _ = operate(edited("spectrum", temperature=None, stop={"damage": 5e-4}))
     assert "Miner's sum" in summary["reason"]
-    assert 5e-4 < summary["damage"] < 1e-3
+    assert 5e-4 < summary["damage"] < 5e-4 + 2.12e-4  # within the block
+
+
+def test_miners_sum_ends_a_test_whose_falling_peaks_close_no_cycle(analyse):
+    cycle, phase = np.divmod(np.arange(4000.0), 4)
+    block = {
+        "time_s": cycle,
+        "cycle": cycle + 1,
+        "stress_MPa": (200 - cycle / 1e5) * np.sin(phase * np.pi / 2),
+    }
+    found = analyse(SPECTRUM + "[stop]\ndamage = 0.2", block)
+    assert [event.time_s for event in found.events] == [pytest.approx(0.2 / 0.2**5, rel=0.01)]
 
 
 def history():
