@@ -13,10 +13,10 @@ from dogbone.analysis.loops import LoopMeter, Modulus, complete
 from dogbone.daq.findings import Findings, timed_event
 from dogbone.daq.sections import Count, FallsTo, Gate
 from dogbone.daq.text import either, span
+from dogbone.daq.trial_cycles import TrialCycles
 from dogbone.drivers.settings import Seconds, Settings
 
 _LOOK_BACK = 5  # cycles: from the one that settles a failure to one before the step that may have caused it
-_MOST_TRIALS = 1000  # small cycles that may have come before the test proper
 
 
 class FatigueStop(Settings):
@@ -96,7 +96,7 @@ class FatigueAnalysis:
         self._time_s = np.nan
         self._cycling_s = 0.0
         self._run_out = False
-        self._trial = np.nan  # the largest of the first cycles; infinite once they have been pointed out
+        self._trials = TrialCycles()
         self._sizes = np.full(_LOOK_BACK, np.nan)  # of the last cycles and, while they are judged, of the new
 
     def feed(self, stream: str, block: Block) -> Findings:
@@ -189,24 +189,8 @@ class FatigueAnalysis:
             rows["strain_range"] > 0, rows["strain_range"], np.where(valleys < 0, -valleys, np.nan)
         )
         self._sizes = np.append(self._sizes[-_LOOK_BACK:], np.where(rows["partial"] == 1, np.nan, sizes))
-        if (
-            self._tabled.last > 0
-            or self._finder.numbered
-            or self._cycle > _MOST_TRIALS
-            or self._trial == np.inf
-        ):
-            return
-        for row in np.flatnonzero(rows["cycle"] <= _MOST_TRIALS).tolist():
-            before, size = self._sizes[row + _LOOK_BACK - 2 : row + _LOOK_BACK + 1 : 2]
-            self._trial = np.fmax(self._trial, before)
-            if size > 5 * self._trial and rows["cycle"][row] > 3:
-                small = rows["cycle"][row] - 1 - (size < 5 * self._sizes[row + _LOOK_BACK - 1])  # one between
-                message = (
-                    f"Cycles 1 to {small:.0f} have under a fifth of the range that follows. If they are no"
-                    " part of the test, give [stop] a gate above their range"
-                )
-                findings.events.append(timed_event(rows["time_s"][row], "warning", message))
-                self._trial = np.inf
+        if self._tabled.last <= 0 and not self._finder.numbered:
+            findings.events += self._trials.feed(rows, self._sizes[_LOOK_BACK:])
 
     def _weigh(self, rows: Block, runaway: Array, part: slice, findings: Findings) -> None:
         if self._peak_column is None:

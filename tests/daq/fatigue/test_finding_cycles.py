@@ -213,6 +213,13 @@ def test_small_cycles_before_the_test_are_pointed_out(analyse):
     assert (gated.cycles, gated.events) == (25, [])
 
 
+def test_thermal_expansion_before_the_test_is_pointed_out_by_its_small_load(analyse):
+    block = triangle(30, 200)
+    block["force_kN"][:200] *= 0.05
+    (warning,) = analyse(block, cuts=[300, 500, 700]).events
+    assert warning.message.startswith("Cycle 1 has under a fifth of the range of load")
+
+
 @pytest.mark.parametrize("points", [20, 200])
 @pytest.mark.parametrize(("at", "strain"), [(0.4, 0.3), (20.7, 0.015), (20.5, 0.015), (20.3, -0.004)])
 def test_one_wild_reading_is_neither_a_cycle_nor_a_fracture(analyse, at, strain, points):
