@@ -14,6 +14,9 @@ COMMAND: "Mapping[Mode, str]" = {
     "displacement": "displacement_command_mm",
 }
 
+READS_POTENTIAL = "reads_potential"
+"""A run marks its samples with this when their potentials are in the stream `dcpd`."""
+
 _UNITS = {
     "_MPa_sqrt_m": "MPa√m",
     "_kJ_m2_h": "kJ/(m²·h)",

@@ -16,6 +16,7 @@ from dogbone.analysis.fracture.gauge import Gauge
 from dogbone.analysis.fracture.lengths import ACCEPTABLE_RATIOS, Calibration, Correction
 from dogbone.analysis.fracture.rates import Differentiator, Incremental, Rate, Smoothed
 from dogbone.analysis.fracture.readings import Flag, Reading
+from dogbone.daq.channels import READS_POTENTIAL
 from dogbone.daq.cracks.outlook import Outlook
 from dogbone.daq.cracks.sections import Cracked, Dcpd, Growth
 from dogbone.daq.cracks.sources import readings
@@ -23,7 +24,6 @@ from dogbone.daq.errors import InputError
 from dogbone.daq.findings import Findings, timed_event
 
 NAN = math.nan
-LIVE = "reads_potential"  # a run marks its samples with this
 
 _SHARED = ("time_s", "cycle", "crack_mm", "crack_corrected_mm", "K_MPa_sqrt_m", "valid", "flags")
 _FIELDS = [field.name for field in fields(Reading)]
@@ -108,7 +108,7 @@ class CrackAnalysis:
 
     def feed(self, stream: str, block: Block) -> Findings:
         if self._source is None:
-            self._live |= LIVE in block
+            self._live |= READS_POTENTIAL in block
             self._choose(stream, block)
         if self._source is None or self._gauge is None or stream != self._source[0]:
             return Findings()

@@ -10,8 +10,8 @@ from pydantic import model_validator
 
 from dogbone.analysis.fracture.gauge import ZERO_READINGS
 from dogbone.daq import document, units
+from dogbone.daq.channels import READS_POTENTIAL
 from dogbone.daq.control.run import Run
-from dogbone.daq.cracks.analysis import LIVE
 from dogbone.daq.cracks.sections import Cracked, Dcpd
 from dogbone.daq.errors import InputError
 from dogbone.daq.rig import Rig
@@ -86,7 +86,7 @@ class PotentialDrop:
         return next(accessory for accessory in run.accessories if isinstance(accessory, cls))
 
     async def work(self, run: Run) -> None:
-        run.commands["zero"], run.marks[LIVE] = self._zero_command, 1.0
+        run.commands["zero"], run.marks[READS_POTENTIAL] = self._zero_command, 1.0
         await self._following.wait()
         due_s = run.now()
         while True:

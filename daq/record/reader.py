@@ -14,6 +14,7 @@ from typing import Any, Self
 import numpy as np
 
 from dogbone.analysis.blocks import Block, join, length, take
+from dogbone.daq.channels import READS_POTENTIAL
 from dogbone.daq.errors import InputError
 from dogbone.daq.files import Place
 from dogbone.daq.findings import Event
@@ -26,7 +27,7 @@ _ANSWER_WITHIN_S = 10.0
 _MOST_WARNINGS = 50
 _NOT_READINGS = frozenset(
     {"time_s", "start_s", "cycle", "partial"}
-    | {"under_load", "pulling", "cycles_per_block", "modulus_MPa", "reads_potential"}  # a run's marks
+    | {"under_load", "pulling", "cycles_per_block", "modulus_MPa", READS_POTENTIAL}  # a run's marks
     | {"restart", "open_circuit", "zero_crack_mm"}  # the DCPD's
 )
 

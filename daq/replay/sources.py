@@ -13,6 +13,7 @@ import tomli_w
 
 from dogbone.analysis.blocks import Block, length, take
 from dogbone.daq import document
+from dogbone.daq.channels import READS_POTENTIAL
 from dogbone.daq.errors import InputError
 from dogbone.daq.findings import Event
 from dogbone.daq.formats import Known, ReadOptions, open_recording
@@ -60,6 +61,11 @@ class FromFiles:
         self.name = recording.paths[0].stem
         self.timed = "time_s" in recording.channels
         self.kind, self.reason = (test.kind, "") if test else recognise(recording, follow=follow)
+        if test and test.kind in ("ccg", "fcg") and READS_POTENTIAL in recording.channels:
+            raise InputError(
+                f"{recording.paths[0]}: holds a run's samples, but not its potentials; "
+                "export those with --table dcpd, or replay the record itself"
+            )
         if test is None and self.kind in kinds():
             test = parse_test(f'kind = "{self.kind}"\n', UNASKED)
         self.test = test and _with_header(test, recording.header)

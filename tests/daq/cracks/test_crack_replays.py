@@ -50,6 +50,12 @@ def test_replay_corrects_a_record_and_leaves_its_readings_alone(dogbone):
     Path("front.toml").write_text('kind = "fcg"\n[specimen]\nfinal_crack = ["10 mm", "1.02 cm"]')
     brief = dogbone("replay", "live.db", "--test", "front.toml", "--json").json
     assert (brief["crack_mm"], brief["K_MPa_sqrt_m"]) == approx((10.1, opened["K_MPa_sqrt_m"]))
+    for table in ("samples", "dcpd"):
+        dogbone("export", "live.db", "--table", table, "--out", f"{table}.csv")
+    assert "--table dcpd" in dogbone("replay", "samples.csv", "--test", "test.toml").err
+    assert dogbone("replay", "samples.csv", "--json").json["cycles"] == approx(live["cycles"], abs=1)
+    exported = dogbone("replay", "dcpd.csv", "--test", "test.toml", "--json").json
+    assert exported["crack_mm"] == approx(live["crack_mm"], abs=0.02)
     refused = dogbone("zero", "live.db")
     assert (refused.status, "is finished" in refused.err) == (2, True)
 
