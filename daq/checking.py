@@ -11,6 +11,7 @@ from dogbone.daq.testfile import Test
 from dogbone.daq.text import nearest, span
 from dogbone.drivers.interfaces import FEEDBACK
 
+_ROUNDING = 1e-9  # a rate that is just the rig's slowest may have come through other units
 _FEWEST_SCANS = 4  # in a move
 
 
@@ -120,11 +121,12 @@ def _check_moves(test: Test, plan: Plan, rig: Rig) -> None:
                 )
     slowest, fastest = abilities.rates.get(plan.mode, (0.0, math.inf))
     for rate in plan.rates:
-        if not slowest <= rate <= fastest:
+        if not slowest * (1 - _ROUNDING) <= rate <= fastest * (1 + _ROUNDING):
             channel = FEEDBACK[plan.mode]
+            per, seconds = ("a minute", 60) if plan.mode == "displacement" else ("a second", 1)
             raise test.error(
-                f"loading moves by {amount(channel, rate)} a second, beyond the rig, which moves by "
-                f"{_from_to(channel, slowest, fastest)} a second"
+                f"loading moves by {amount(channel, seconds * rate)} {per}, beyond the rig, which moves by "
+                f"{_from_to(channel, seconds * slowest, seconds * fastest)} {per}"
             )
     if plan.curves and not abilities.curves:
         raise _unable(rig, 'moves only in straight ramps; set loading.waveform = "triangle"')

@@ -3,6 +3,7 @@
 import asyncio
 import importlib
 import re
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Self, TypeVar
@@ -18,6 +19,8 @@ from dogbone.drivers.interfaces import Array, Mode
 from dogbone.drivers.links import Worker
 from dogbone.drivers.settings import Seconds
 from dogbone.drivers.wiring import Wiring
+
+INSTALL = f"{sys.executable} -m pip install nidaqmx"  # by name, as "dogbone" on PyPI is another project
 
 T = TypeVar("T")
 
@@ -72,7 +75,7 @@ class _Device:
                 self._ni = importlib.import_module("nidaqmx")
                 importlib.import_module("nidaqmx.system.watchdog")
             except ImportError:
-                raise InstrumentError("NI-DAQmx needs its package: pip install 'dogbone[ni]'") from None
+                raise InstrumentError(f"NI-DAQmx needs NI's package: {INSTALL}") from None
         try:
             return await self._call(self._identify)
         except LinkError as error:

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 from dogbone.cli.simulated.bench import Bench
 from dogbone.daq.rig import Table
+from dogbone.drivers.daqmx import INSTALL
 from dogbone.drivers.interfaces import FEEDBACK, Mode
 from dogbone.simulators.instron import Instron
 from dogbone.simulators.labjack import T7
@@ -62,7 +63,7 @@ def add_daqmx(bench: Bench) -> None:
     try:
         from dogbone.simulators.daqmx import Daqmx
     except ImportError:
-        raise bench.test.error("simulation.frame needs NI's package: pip install 'dogbone[ni]'") from None
+        raise bench.test.error(f"simulation.frame needs NI's package: {INSTALL}") from None
     table, cabling = _wire(bench, _Terminals("ai", "ao0", "port0/line", 0.0, 9.8), commanded=True)
     device = Daqmx(bench.servo, bench.rng, cabling)
     bench.tables["frame"] = {"driver": "ni-daqmx", "device": device.name, **table}

@@ -78,6 +78,8 @@ class Supervisor:
     async def _proceed(self) -> None:
         run = self.run
         run.guard.rearm()
+        if run.step == "held":  # until the procedure names its next step
+            run.step = "going on"
         await (run.test.monitor(run) if run.rig.mode == "monitor" else run.test.procedure(run))
         await run.fresh()
         await run.fresh()

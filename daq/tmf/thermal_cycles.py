@@ -208,10 +208,11 @@ async def _refuse_the_rate(
             text += " with no air"
     else:
         text += ", for want of tuning rather than of power"
-    per_minute = _MARGIN * reachable / asked * 60 / programme.ramps_s
-    cure = (
-        f'lower loading.frequency to "{per_minute:.2g} cycle/min"'
-        if reachable
-        else "narrow the temperature range"
-    )
+    per_s = _MARGIN * reachable / asked / programme.ramps_s
+    cure = "narrow the temperature range"
+    if reachable:
+        cure = (
+            f'lower loading.frequency to "{60 * per_s:.2g} cycle/min", '
+            f'or loading.temperature_rate to "{2 * cycle.range_K * per_s:.2g} K/s"'
+        )
     run.check("temperature rate", False, f"{text}; {cure}")

@@ -9,4 +9,9 @@ for _module in (strain, thermomechanical, spectrum, cracks, creep):
     _life.add_typer(_module.app)
 
 app = typer.Typer()
-app.add_typer(_life, name="life", help="Fit life models to records or tables, and predict lives from them.")
+app.add_typer(
+    _life,
+    name="life",
+    help="Fit life models to records or tables, and predict lives from them.\n\n"
+    "Example: dogbone life fit *.db --save steel.toml",
+)

@@ -149,8 +149,17 @@ def test_one_kind_of_control_is_chosen(edited):
 
 def test_a_speed_that_the_machine_lacks_is_refused(edited):
     test = edited("tensile", loading={"speed": "0.1 mm/min"}, simulation={"frame": "mark-10"})
-    with pytest.raises(InputError, match="beyond the rig, which moves by"):
+    with pytest.raises(InputError, match=r"0\.1 mm a minute, beyond the rig, which moves by 0\.5 mm to"):
         running.check(test, "sim")
+
+
+def test_the_machines_slowest_speed_is_one_that_it_has(edited):
+    small = {
+        "specimen": {"diameter": "1.2 mm", "gauge_length": "50 mm"},
+        "limits": {"force": ["-0.2 kN", "1.4 kN"], "displacement": ["-2 mm", "15 mm"]},
+    }
+    test = edited("tensile", loading={"speed": "0.5 mm/min"}, simulation={"frame": "mark-10"}, **small)
+    assert "Mark-10" in str(running.check(test, "sim"))
 
 
 def test_a_pull_that_is_stopped_while_the_force_rises_says_so(analyse):

@@ -173,7 +173,10 @@ def test_the_action_of_an_interlock_can_be_a_warning_or_a_hold(lcf, simulate):
 
 
 def test_a_hold_unloads_and_keeps_the_heat_and_the_test_then_goes_on(lcf, simulate):
-    record = simulate(lcf(), at={CYCLING_S: obey("hold"), CYCLING_S + 600: obey("continue")})
+    steps = []
+    look = {CYCLING_S + s: lambda supervisor, _: steps.append(supervisor.run.step) for s in (599, 601)}
+    record = simulate(lcf(), at={CYCLING_S: obey("hold"), CYCLING_S + 600: obey("continue"), **look})
+    assert steps == ["held", "going on"]
     held, cycles = (
         join(list(record.samples(start_s=CYCLING_S + 60, end_s=CYCLING_S + 600))),
         record.table("cycles"),

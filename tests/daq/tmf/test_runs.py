@@ -160,11 +160,12 @@ def test_spoilt_compensation_is_refused_before_it_harms_the_specimen(run):
 def test_a_rate_that_cannot_be_reached_is_refused_with_the_one_that_can(run, change, rate_K_s):
     outcome = run(change)
     assert (outcome.summary["status"], len(outcome.cycles["cycle"])) == ("tripped", 0)
-    reached, air, per_minute = re.search(
-        r'cooling reaches (\S+) K/s(.*);.*"(\S+) cycle/min"', outcome.reason
+    reached, air, per_minute, offered_K_s = re.search(
+        r'cooling reaches (\S+) K/s(.*);.*"(\S+) cycle/min".*"(\S+) K/s"', outcome.reason
     ).groups()
     assert float(reached) == pytest.approx(rate_K_s, rel=0.04)
     assert 0.8 * rate_K_s < float(per_minute) / 60 * 500 < rate_K_s
+    assert 0.8 * rate_K_s < float(offered_K_s) < rate_K_s
     assert ("no air" in air) == ("off" in change[1])
 
 

@@ -182,7 +182,7 @@ def test_the_real_package_without_the_device_gives_a_message(daqmx_rig):
 def test_without_the_package_it_says_how_to_get_it(daqmx_rig, monkeypatch):
     frame = NiDaqmx(daqmx_rig().settings, Links())
     monkeypatch.setitem(sys.modules, "nidaqmx", None)
-    with pytest.raises(InstrumentError, match=r"dogbone\[ni\]"):
+    with pytest.raises(InstrumentError, match=r"-m pip install nidaqmx$"):
         run(frame.connect())
 
 
