@@ -20,6 +20,8 @@ MISSING = frozenset(
 _EXPONENT = r"(?:[eEdD][-+]?\d{1,3})?"
 _PLAIN = re.compile(rf"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+){_EXPONENT}", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?", re.ASCII)
+# As spreadsheets format them: (1.5) and 1.5-. Without a decimal mark, (1) is a unit or a footnote.
+_NEGATIVE = re.compile(r"\((\d[\d.,]*[.,]\d+)\)|(\d[\d.,]*[.,]\d+)-", re.ASCII)
 # A lone letter must stand apart: 3A is a specimen's name.
 _WITH_UNIT = re.compile(r"([-+.,\d][-+.,'\d eE]{0,40}?)(?: +|(?=[%°]|[^\W\d_]{2}))([^-+.,\d\s].{0,11})")
 _DATE = r"(\d{4}|\d\d?)([-/.]| (?=[A-Za-z])) ?(\d\d?|[A-Za-z]{3,9})\2 ?(\d{4}|\d\d?)\.?"
@@ -37,7 +39,9 @@ def tidy(cell: str) -> str:
         cell = unicodedata.normalize("NFKC", cell).translate(
             {0x2212: "-", 0x2019: "'", 0x200B: "", 0xFEFF: ""}
         )
-    return cell.strip(' \t\r\n\x00\x1a"').removeprefix('="').removeprefix("'")
+    cell = cell.strip(' \t\r\n\x00\x1a"').removeprefix('="').removeprefix("'")
+    negative = cell.endswith((")", "-")) and len(cell) < 40 and _NEGATIVE.fullmatch(cell)
+    return f"-{negative[1] or negative[2]}" if negative else cell
 
 
 def without_unit(cell: str) -> tuple[str, str]:

@@ -156,8 +156,9 @@ class Recording:
                     part = yield from self._reopen(part.source.path)
         self.progress = 1.0
         if not self.rows:
+            whose = " of that specimen" if self._options.specimen else " that can be read"
             raise InputError(
-                f"{self.paths[0]}: holds no row" + (" of that specimen" if self._options.specimen else "")
+                "; ".join([f"{self.paths[0]}: holds no row{whose}", *self.notes, *self.warnings])
             )
 
     def _reopen(self, path: Path) -> Generator[Block, None, Choice]:

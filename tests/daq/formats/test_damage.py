@@ -151,3 +151,9 @@ def test_mutated_binary_files_are_read_or_refused_and_never_crash(saved, binary_
             except InputError:
                 refused += 1
     assert refused > 25
+
+
+def test_a_file_with_nothing_but_its_times_to_read_says_which_column_is_at_fault(read):
+    rows = [f"{n},1.5,2.5\n" if n % 20 < 7 else f"{n},<1.5>,<2.5>\n" for n in range(801)]
+    with pytest.raises(InputError, match=r'holds no row that can be read; "Load" is not taken'):
+        read("Time (s),Load (kN),Strain (%)\n" + "".join(rows))

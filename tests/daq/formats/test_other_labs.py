@@ -235,3 +235,13 @@ def test_peaks_named_by_their_direction_are_both_kept_when_all_is_turned(read):
     text = "Cycle,Peak tensile load (kN),Peak compressive load (kN)\n1,-10,9\n2,-11,9\n"
     channels = read(text, compression_positive=True)[1]
     assert (channels["force_max_kN"], channels["force_min_kN"]) == ([10, 11], [-9, -9])
+
+
+@pytest.mark.parametrize("form", ["({})", "{}-"])
+@pytest.mark.parametrize("mark", [".", ","])
+def test_a_spreadsheets_negative_numbers_keep_their_sign(read, form, mark):
+    cells = [form.format(f"{n}{mark}5") if n % 2 else f"{n}{mark}5" for n in range(30)]
+    recording, channels = read(
+        "Time (s);Load (kN)\n" + "".join(f"{n};{cell}\n" for n, cell in enumerate(cells))
+    )
+    assert (channels["force_kN"], recording.warnings) == ([(n + 0.5) * (-1) ** n for n in range(30)], [])
