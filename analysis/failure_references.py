@@ -29,7 +29,7 @@ class HalfLifeMedian:
         for k in np.flatnonzero(own < 4):
             medians[k] = np.median(past[: own[k] + 1])
         self._past.forget(max(int(first[-1]) - 5, 0))
-        return medians
+        return np.asarray(medians)
 
 
 class Highest:
