@@ -17,6 +17,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def own_claims(tmp_path_factory):
+    """Keeps claims on instruments apart from those of real tests, and of tests that run in parallel."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("DOGBONE_CLAIMS", str(tmp_path_factory.mktemp("claims")))
+        yield
+
+
 @pytest.fixture(scope="session")
 def real_data():
     """The folder of public recordings, which is not part of the project."""
