@@ -1,31 +1,33 @@
 """Rig files, and the instruments that they name. docs/rigs.md describes the keys."""
 
 import asyncio
-import hashlib
-import os
-import tempfile
-from collections.abc import Awaitable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+import logging
+from collections.abc import Awaitable, Callable, Iterator, Mapping
+from contextlib import AsyncExitStack, contextmanager
 from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
 from typing import Any, Literal, cast
 
 import numpy as np
-from filelock import FileLock, Timeout
 from pydantic import Field
 
 from dogbone.daq import document
+from dogbone.daq.claims import Claims
 from dogbone.daq.errors import InputError
 from dogbone.daq.files import Place
 from dogbone.daq.text import nearest
 from dogbone.drivers import registry
 from dogbone.drivers.bus import Links
-from dogbone.drivers.errors import InstrumentError
+from dogbone.drivers.errors import InstrumentError, SettingsConflict
 from dogbone.drivers.interfaces import Abilities, Frame, Furnace, Instrument, Meter, Scans, Sensors
 from dogbone.drivers.settings import Settings
 
 Table = dict[str, Any]
+
+_CLOSING_S = 30.0  # for one instrument, after which the next is closed
+
+_log = logging.getLogger(__name__)
 
 
 class _Tables(Settings):
@@ -68,8 +70,7 @@ class Rig:
         self.file, self.links = file, links or Links()
         self.name, self.mode = file.tables.name, file.tables.mode
         self._instruments: dict[str, Instrument] = {}
-        self._places: set[str] = set()
-        self._claims: list[Path] = []
+        self._claims: Claims | None = None
         frame = self.instrument(file.tables.frame, "frame", "read")
         if hasattr(frame, "heat_off"):
             raise InputError(f"{file.name}: frame.driver names a furnace; put it under [furnace]")
@@ -94,7 +95,7 @@ class Rig:
         return cast(Frame, self.sensors) if commanded else None
 
     def instrument(self, table: Mapping[str, Any], key: str, must_have: str) -> Any:
-        """Makes the driver for the table at this key. It is connected and closed with the others."""
+        """Makes the driver for the table at this key. It is claimed, connected and closed with the others."""
         name = table.get("driver")
         if name is None:
             raise InputError(f"{self.file.name}: {key}.driver is missing; {nearest('', registry.names())}")
@@ -107,10 +108,14 @@ class Rig:
             raise InputError(f"{place} cannot be loaded ({error}); install what it needs") from None
         rest = {word: value for word, value in table.items() if word != "driver"}
         settings = document.validate(driver.Settings, rest, self.file.name, key)
-        made = self._instruments[key] = driver(settings, self.links)
+        try:
+            made = self._instruments[key] = driver(settings, self.links)
+        except SettingsConflict as error:
+            raise InputError(f"{self.file.name}: {key}.{error}") from None
         if not hasattr(driver, must_have) and not hasattr(made, must_have):
             raise InputError(f"{place} is another sort of instrument than belongs there")
-        self._places.add(getattr(settings, "place", f"{self.name} {key}"))
+        self.links.uses(getattr(settings, "place", f"{self.name} {key}"))
+        self._claim_places()
         return made
 
     async def connect(self) -> dict[str, str]:
@@ -128,33 +133,46 @@ class Rig:
         return cast(dict[str, str], found)
 
     async def close(self) -> None:
-        for instrument in reversed(self._instruments.values()):
-            with suppress(InstrumentError):
-                await instrument.close()
-        await self.links.close()
+        """Close every instrument and link, the last made first. One that fails or hangs is only logged."""
+        async with AsyncExitStack() as closing:
+            closing.push_async_callback(_close, "a link", self.links.close)
+            for key, instrument in self._instruments.items():
+                closing.push_async_callback(_close, key, instrument.close)
 
     @contextmanager
     def claim(self) -> Iterator[None]:
-        """Keeps every other dogbone on this PC off these instruments, whatever its rig file calls them."""
-        with ExitStack() as locks:
-            for place in sorted(self._places | set(self.links.places)):
-                same = os.path.realpath(place) if place.startswith("/") else place.lower()
-                digest = hashlib.sha256(same.replace("localhost", "127.0.0.1").encode()).hexdigest()[:16]
-                path = Path(tempfile.gettempdir(), f"dogbone-rig-{digest}.lock")
-                try:
-                    locks.enter_context(FileLock(path, timeout=0, mode=0o666))
-                except (Timeout, PermissionError):
-                    raise InputError(
-                        f"{self.file.name}: {place} is in use by another dogbone; stop that test first"
-                    ) from None
-                self._claims.append(path)
+        """Keep every other dogbone on this PC off these instruments, and off those made meanwhile."""
+        claims = self._claims = Claims()
+        try:
+            self._claim_places()
             yield
+        finally:
+            self._claims = None
+            claims.release()
 
     def renew_claim(self) -> None:
         """Systems clear old files out of their temporary folder, and a test may last for months."""
-        for path in self._claims:
-            with suppress(OSError):
-                os.utime(path)
+        if self._claims is not None:
+            self._claims.renew()
+
+    def _claim_places(self) -> None:
+        if self._claims is None:
+            return
+        try:
+            for place in sorted(self.links.places):
+                self._claims.take(place)
+        except InputError as error:
+            raise InputError(f"{self.file.name}: {error}") from None
+
+
+async def _close(name: str, close: Callable[[], Awaitable[None]]) -> None:
+    try:
+        async with asyncio.timeout(_CLOSING_S):
+            await close()
+    except InstrumentError:
+        pass  # its link is down, so there is nothing left to close
+    except Exception as error:  # a lab's own driver may raise anything
+        _log.warning("%s could not be closed: %r", name, error)
 
 
 class _Polled:

@@ -103,11 +103,13 @@ class AnalogueFrame:
 
     async def close(self) -> None:
         async with self._lock:
-            if self._scanned:
-                with suppress(InstrumentError):
-                    await self._halt()
-            self._scanned = False
-            await self._device.close()
+            try:
+                if self._scanned:
+                    with suppress(InstrumentError):
+                        await self._halt()
+            finally:
+                self._scanned = False
+                await self._device.close()
 
     async def read(self) -> Scans:
         failed = False

@@ -1,20 +1,23 @@
 """One exchange at a time on a link, and no trust in it after anything has gone wrong."""
 
 import asyncio
+import json
 from collections.abc import Callable, Mapping
-from contextlib import suppress
+from contextlib import AsyncExitStack, suppress
 from dataclasses import dataclass
 from typing import Any, TextIO, TypeVar
 
 from dogbone.drivers.clock import now
-from dogbone.drivers.errors import BadReply, LinkError
+from dogbone.drivers.errors import BadReply, LinkError, SettingsConflict
 from dogbone.drivers.links import Link, link_to
+from dogbone.drivers.places import canonical
 from dogbone.drivers.settings import Connection
 
 T = TypeVar("T")
 
 _LONGEST_REPLY = 1 << 16
 _LONGEST_BACKOFF_S = 2.0
+_SERIAL_KEYS = ("baud", "data_bits", "parity", "stop_bits")
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,10 @@ class Bus:
     @property
     def is_open(self) -> bool:
         return self._open
+
+    def wait_at_least(self, timeout_s: float) -> None:
+        """Lengthen the time-out, for a slower instrument that joins the bus."""
+        self._timeout_s = max(self._timeout_s, timeout_s)
 
     async def exchange(
         self,
@@ -180,24 +187,44 @@ class Links:
         self.on_retry: Callable[[str], None] = lambda failure: None  # hears of faults that are ridden out
         self._link = link
         self._trace = trace
-        self._buses: dict[str, Bus] = {}
+        self._buses: dict[tuple[str, bool], tuple[Bus, Connection]] = {}  # by place, and whether by VISA
+        self._places: dict[str, str] = {}  # as first written, by their canonical names
 
     def bus(self, connection: Connection) -> Bus:
-        place = connection.place
-        if place not in self._buses:
-            self._buses[place] = Bus(
-                self._link(connection),
-                place,
-                connection.timeout,
-                self._trace,
-                lambda failure: self.on_retry(failure),
-            )
-        return self._buses[place]
+        """Return the bus to this place. Raises `SettingsConflict` if it is already set up otherwise."""
+        self.uses(connection.place)
+        key = (canonical(connection.place), bool(connection.resource))
+        if key not in self._buses:
+            link, place = self._link(connection), connection.place
+            bus = Bus(link, place, connection.timeout, self._trace, lambda failure: self.on_retry(failure))
+            self._buses[key] = bus, connection
+        bus, first = self._buses[key]
+        _refuse_conflict(first, connection)
+        bus.wait_at_least(connection.timeout)
+        return bus
+
+    def uses(self, place: str) -> None:
+        """Note a place for the rig to claim. A driver that needs no bus calls this itself."""
+        self._places.setdefault(canonical(place), place)
 
     @property
     def places(self) -> list[str]:
-        return list(self._buses)
+        return list(self._places.values())
 
     async def close(self) -> None:
-        for bus in self._buses.values():
-            await bus.close()
+        """Close every bus, even if one fails."""
+        async with AsyncExitStack() as closing:
+            for bus, _ in self._buses.values():
+                closing.push_async_callback(bus.close)
+
+
+def _refuse_conflict(first: Connection, later: Connection) -> None:
+    """The first instrument sets the link up. A later one may leave a setting out, but not contradict it."""
+    keys = (*(_SERIAL_KEYS if later.serial else ()), *(("visa_library",) if later.resource else ()))
+    for key in keys:
+        if key in later.model_fields_set and getattr(later, key) != getattr(first, key):
+            wanted, held = (json.dumps(getattr(one, key)) for one in (later, first))
+            raise SettingsConflict(
+                f"{key} = {wanted}, but another instrument on {later.place} has {key} = {held}; "
+                "give both the same, or give each a port of its own"
+            )

@@ -50,6 +50,7 @@ class NiDaqmx(AnalogueFrame):
     Settings = DaqmxSettings
 
     def __init__(self, settings: DaqmxSettings, links: Links) -> None:
+        links.uses(settings.place)
         super().__init__(settings, _Device(settings, links.stand_ins.get("nidaqmx")), links)
 
 

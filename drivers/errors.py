@@ -11,3 +11,7 @@ class LinkError(InstrumentError):
 
 class BadReply(LinkError):
     """What came cannot be the answer to what was asked."""
+
+
+class SettingsConflict(ValueError):
+    """Two instruments on one link ask for different settings. The message begins with the key."""

@@ -96,9 +96,11 @@ class PolledFrame:
             async with self._lock:  # a command is never cut short
                 polling.cancel()
             await asyncio.gather(polling, return_exceptions=True)
-        await self._controller.close()
-        if self._daq is not None:
-            await self._daq.close()
+        try:
+            await self._controller.close()
+        finally:
+            if self._daq is not None:
+                await self._daq.close()
 
     async def read(self) -> Scans:
         if self._daq is None:

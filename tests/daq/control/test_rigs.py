@@ -77,7 +77,7 @@ def test_monitor_mode_commands_nothing_counts_cycles_and_alarms_where_it_would_s
 
 
 def test_a_claim_on_a_rig_is_kept_young_for_the_system_that_clears_old_files(tmp_path, monkeypatch):
-    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    monkeypatch.setenv("DOGBONE_CLAIMS", str(tmp_path))
     rig = Rig(parse_rig(template()))
     with rig.claim():
         locks = list(tmp_path.glob("*.lock"))
