@@ -99,7 +99,7 @@ def test_a_daq_beside_a_controller_is_claimed_with_it():
         "inputs": {"force": {"terminal": "ai0", "scale": "1 kN/V"}},
     }
     frame = {"driver": "instron", "resource": "no-controller", "force_capacity": "100 kN", "daq": daq}
-    with made({"frame": frame}).claim():
+    with made({"frame": frame | {"accept_no_watchdog": True}}).claim():
         assert not is_free("Dev7")
 
 
