@@ -19,6 +19,10 @@ Faults = Annotated[
     list[str] | None,
     typer.Option("--fault", metavar="NAME@TIME", help="A fault of the simulated rig: hydraulics-trip@40min."),
 ]
+Operator = Annotated[
+    list[str] | None,
+    typer.Option(metavar="ACTION@TIME", help="What the simulated rig's operator does: hold@40min."),
+]
 Trace = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Log every byte exchanged with the instruments.")
 ]

@@ -1,7 +1,7 @@
 """`check`, `run` and `resume` as Python calls. Calling one is the consent that the command asks for."""
 
 from collections.abc import Callable, Coroutine, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,8 +10,10 @@ from typing import Any, TextIO, TypeVar
 from dogbone.cli import realtime
 from dogbone.cli.simulated.bench import Bench
 from dogbone.cli.simulated.building import build, set_faults
+from dogbone.cli.simulated.operator import Killed, kill, parse_acts, schedule
 from dogbone.daq import session
 from dogbone.daq.checking import check_test
+from dogbone.daq.control.supervisor import Supervisor
 from dogbone.daq.errors import InputError
 from dogbone.daq.files import Place, refuse_existing
 from dogbone.daq.mqtt import broker_of, probe_broker, publishing
@@ -19,7 +21,7 @@ from dogbone.daq.record import Record
 from dogbone.daq.record.reader import LIVE
 from dogbone.daq.rig import Rig, RigFile, load_rig, parse_rig
 from dogbone.daq.session import Hooks, Probe
-from dogbone.daq.testfile import Test, load_test, recorded_test
+from dogbone.daq.testfile import Test, as_written, load_test, recorded_test
 from dogbone.drivers.bus import Links
 from dogbone.simulators import clock
 
@@ -51,6 +53,7 @@ def run(
     speed: float | None = None,
     seed: int = 0,
     faults: Sequence[str] = (),
+    operator: Sequence[str] = (),
     trace: Place | None = None,
     mqtt: str | None = None,
     hooks: Hooks | None = None,
@@ -64,9 +67,9 @@ def run(
     refuse_existing(Path(out))
 
     async def start(made: Rig, bench: Bench | None) -> None:
-        await session.start(loaded, made, Path(out), _hooks(hooks, bench, seed))
+        await session.start(loaded, made, Path(out), _hooks(hooks, bench, seed, operator))
 
-    with publishing(out, broker_of(mqtt, _file(rig)), (hooks or Hooks()).on_event):
+    with publishing(out, broker_of(mqtt, _file(rig)), (hooks or Hooks()).on_event), suppress(Killed):
         _on(loaded, rig, start, speed=speed, seed=seed, faults=faults, trace=trace)
     with Record(out) as record:
         return record.summary()
@@ -78,6 +81,7 @@ def resume(
     rig: Place | None = None,
     speed: float | None = None,
     faults: Sequence[str] = (),
+    operator: Sequence[str] = (),
     trace: Place | None = None,
     mqtt: str | None = None,
     hooks: Hooks | None = None,
@@ -87,10 +91,11 @@ def resume(
         test, saved = recorded_test(record), _saved(record)
 
         async def go_on(made: Rig, bench: Bench | None) -> None:
-            await session.resume(test, made, record, _hooks(hooks, bench, saved["seed"] if saved else 0))
+            seed = saved["seed"] if saved else 0
+            await session.resume(test, made, record, _hooks(hooks, bench, seed, operator))
 
         on = _rig_of(record, rig)
-        with publishing(path, broker_of(mqtt, _file(on)), (hooks or Hooks()).on_event):
+        with publishing(path, broker_of(mqtt, _file(on)), (hooks or Hooks()).on_event), suppress(Killed):
             _on(test, on, go_on, speed=speed, faults=faults, trace=trace, saved=saved)
         return record.summary()
 
@@ -102,10 +107,14 @@ def check_resume(path: Place, *, rig: Place | None = None) -> Probe:
         return _on(test, _rig_of(record, rig), partial(_probe, test), saved=_saved(record))
 
 
-def refuse_simulation(speed: float | None, seed: int, faults: Sequence[str]) -> None:
+def refuse_simulation(
+    speed: float | None, seed: int, faults: Sequence[str], operator: Sequence[str] = ()
+) -> None:
     """For a real rig."""
     if faults or speed is not None or seed:
         raise InputError("--speed, --seed and --fault are for the simulated rig; drop them, or use --rig sim")
+    if operator:
+        raise InputError("--operator is for the simulated rig; drop it, or use --rig sim")
 
 
 async def _probe(test: Test, made: Rig, _: Bench | None) -> Probe:
@@ -122,7 +131,7 @@ def _saved(record: Record) -> dict[str, Any] | None:
 
 
 def _loaded(test: Test | Place) -> Test:
-    loaded = test if isinstance(test, Test) else load_test(test)
+    loaded = as_written(test) if isinstance(test, Test) else load_test(test)
     check_test(loaded)
     return loaded
 
@@ -142,11 +151,21 @@ def _rig_of(record: Record, other: Place | None) -> RigFile | Place:
     return SIM if simulated else other or parse_rig(record.fact("rig_file"), f"the rig file in {record.path}")
 
 
-def _hooks(hooks: Hooks | None, bench: Bench | None, seed: int) -> Hooks:
-    hooks = hooks or Hooks()
+def _hooks(hooks: Hooks | None, bench: Bench | None, seed: int, operator: Sequence[str]) -> Hooks:
+    given = hooks or Hooks()
     if bench is None:
-        return hooks
-    return replace(hooks, hands=bench.hands, simulated=lambda: {"seed": seed, **bench.state()})
+        refuse_simulation(None, 0, (), operator)
+        return given
+    acts = parse_acts(operator, bench)
+
+    def on_start(supervisor: Supervisor) -> None:
+        bench.kill = partial(kill, supervisor)
+        schedule(acts, bench, supervisor)
+        given.on_start(supervisor)
+
+    return replace(
+        given, on_start=on_start, hands=bench.hands, simulated=lambda: {"seed": seed, **bench.state()}
+    )
 
 
 def _on(
@@ -166,6 +185,7 @@ def _on(
         bench = build(test, saved["seed"] if saved else seed)
         if saved:
             bench.restore(saved)
+            bench.since_s = saved["time_s"] + _SIMULATED_GAP_S
             bench.mend()
         set_faults(bench, faults)
         return await work(Rig(bench.rig_file, bench.links(log)), bench)

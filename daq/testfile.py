@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, TypeVar
 from pydantic import PrivateAttr
 
 from dogbone.daq import document
+from dogbone.daq.changed import rewritten, values_of
 from dogbone.daq.errors import InputError
 from dogbone.daq.files import Place
 from dogbone.daq.findings import Analysis
@@ -148,12 +149,23 @@ def recorded_test(record: "Record") -> Test:
     return parse_test(text, f"the test file in {record.path}", Path(record.fact("test_folder", ".")))
 
 
+def as_written(test: Test) -> Test:
+    """A test that was made or changed in Python gets a text that says so, and is checked like a file."""
+    if not type(test).__module__.startswith(_KINDS):  # no file could describe it
+        return test
+    text, name, folder = test.source.text, test.source.name, test.source.folder
+    was = values_of(parse_test(text, name, folder)) if text else {}
+    if was == values_of(test):
+        return test
+    return parse_test(rewritten(text, was, test), f"{name}, as changed in Python", folder)
+
+
 def facts_of(test: Test) -> dict[str, object]:
     """What a record says of its test."""
     return {
         "kind": test.kind,
         "name": test.name,
         "area_mm2": test.area_mm2,
-        "test_file": test.source.text,
+        "test_file": as_written(test).source.text,
         "test_folder": str(test.source.folder),
     }

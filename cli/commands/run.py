@@ -6,7 +6,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from dogbone.cli.options import Faults, Headless, Mqtt, Out, RecordPath, Seed, Speed, Trace, Yes, speed_of
+from dogbone.cli.options import (
+    Faults,
+    Headless,
+    Mqtt,
+    Operator,
+    Out,
+    RecordPath,
+    Seed,
+    Speed,
+    Trace,
+    Yes,
+    speed_of,
+)
 from dogbone.cli.output import Json, tell
 from dogbone.daq.files import refuse_existing
 from dogbone.daq.process import has_terminal
@@ -26,6 +38,7 @@ class _Manner:
     speed: str | None
     seed: int
     faults: list[str]
+    operator: list[str]
     trace: Path | None
     mqtt: str | None
     headless: bool
@@ -37,7 +50,7 @@ class _Manner:
 
         pace = speed_of(self.speed)
         if not simulated:
-            refuse_simulation(pace, self.seed, self.faults)
+            refuse_simulation(pace, self.seed, self.faults, self.operator)
         if self.trace is not None:
             refuse_existing(self.trace, "--trace")
 
@@ -49,6 +62,7 @@ def demo(
     speed: Speed = None,
     seed: Seed = 0,
     faults: Faults = None,
+    operator: Operator = None,
     mqtt: Mqtt = None,
     headless: Headless = False,
     as_json: Json = False,
@@ -61,7 +75,7 @@ def demo(
     from dogbone.daq.testfile import parse_test, template
 
     test = parse_test(template(kind), f"the {kind} demo")
-    how = _Manner(speed, seed, faults or [], None, mqtt, headless, as_json)
+    how = _Manner(speed, seed, faults or [], operator or [], None, mqtt, headless, as_json)
     _start(["demo", kind], test, "sim", out or new_record(f"demo-{kind}"), how)
 
 
@@ -76,6 +90,7 @@ def run(
     speed: Speed = None,
     seed: Seed = 0,
     faults: Faults = None,
+    operator: Operator = None,
     trace: Trace = None,
     mqtt: Mqtt = None,
     headless: Headless = False,
@@ -89,7 +104,7 @@ def run(
     from dogbone.daq.testfile import load_test
 
     test = load_test(file)
-    how = _Manner(speed, seed, faults or [], trace, mqtt, headless, as_json)
+    how = _Manner(speed, seed, faults or [], operator or [], trace, mqtt, headless, as_json)
     how.check(simulated=rig == running.SIM)
     if out is not None:
         refuse_existing(out)
@@ -109,6 +124,7 @@ def resume(
     yes: Yes = False,
     speed: Speed = None,
     faults: Faults = None,
+    operator: Operator = None,
     trace: Trace = None,
     mqtt: Mqtt = None,
     headless: Headless = False,
@@ -123,7 +139,7 @@ def resume(
     from dogbone.daq.testfile import recorded_test
 
     other = "sim" if rig == Path("sim") else rig
-    how = _Manner(speed, 0, faults or [], trace, mqtt, headless, as_json)
+    how = _Manner(speed, 0, faults or [], operator or [], trace, mqtt, headless, as_json)
     with Record(record) as opened:
         probe = running.check_resume(record, rig=other)
         simulated = None if opened.fact("simulated") is None else recorded_test(opened)
@@ -156,11 +172,13 @@ def _attend(
 
     pace = speed_of(how.speed)
     if how.headless or not has_terminal():
-        work = partial(work, speed=pace, faults=how.faults, trace=how.trace, mqtt=how.mqtt)
+        work = partial(
+            work, speed=pace, faults=how.faults, operator=how.operator, trace=how.trace, mqtt=how.mqtt
+        )
         attending.headless(path, lambda hooks: work(hooks=hooks), how.as_json)
         return
     speed = how.speed or (simulated and _screen_speed(simulated))
-    options = _options(speed=speed, trace=how.trace, mqtt=how.mqtt, fault=how.faults)
+    options = _options(speed=speed, trace=how.trace, mqtt=how.mqtt, fault=how.faults, operator=how.operator)
     attending.on_screen(path, [*command, "--headless", *options], how.as_json)
 
 

@@ -49,6 +49,10 @@ class Bench:
     switches: dict[str, Callable[[bool], None]] = field(default_factory=dict)  # for the frame's outputs
     questioned: list[Port] = field(default_factory=list)  # where a late or corrupt reply can come from
     libraries: dict[str, Any] = field(default_factory=dict)  # stand-ins for vendors' packages
+    since_s: float = 0.0  # when this run, or this resume, began
+    kill: Callable[[], None] = lambda: None  # of the PC, once a run is under way on it
+    _asked_kN: float = 0.0  # the dead weight that should hang
+    _share: float = 1.0  # and how much of it does
     _plugs: list[_Plug] = field(default_factory=list)
 
     def plug(self, table: Table, key: _PlaceKey, port: Port) -> None:
@@ -108,7 +112,13 @@ class Bench:
         if action == "mode":
             self.servo.select(value)
         elif action == "weight":
-            self.servo.hang(value)
+            self._asked_kN = value
+            self.weigh(self._share)
+
+    def weigh(self, share: float) -> None:
+        """From now on this share of a dead weight hangs, or is hung when it is asked for."""
+        self._share = share
+        self.servo.hang(share * self._asked_kN)
 
     def mend(self) -> None:
         """What an operator does before a resume: clears a trip, and puts right what had failed."""
@@ -122,9 +132,11 @@ class Bench:
     def state(self) -> dict[str, Any]:
         return {
             "time_s": asyncio.get_running_loop().time(),
+            "asked_kN": self._asked_kN,
             **{n: part.state() for n, part in self.parts.items()},
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         for name, part in reversed(self.parts.items()):
             part.restore(state[name])
+        self._asked_kN = state.get("asked_kN", self.servo.set_point if self.servo.dead_weight else 0.0)

@@ -62,6 +62,8 @@ def build(test: Test, seed: int, *, real_time: bool = False) -> Bench:
         "late-reply": late,
         "corrupt-reply": corrupt,
     }
+    if not real_time:
+        bench.faults["kill"] = lambda _: bench.kill()
     if servo.dead_weight:
         del bench.faults["hydraulics-trip"]
     return bench

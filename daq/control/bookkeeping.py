@@ -61,19 +61,30 @@ class Bookkeeper:
             thread.join(1)
 
     def beat(self) -> None:
-        run, recorder = self._run, self._run.recorder
+        recorder = self._run.recorder
         while recorder.commands:
             command = recorder.commands.popleft()
-            outcome = self.obey(command.command, command.text)
-            recorder.answer(command, outcome)
-            run.event(
-                "operator", f"{command.user}: {command.command} {command.text}".strip() + f" ({outcome})"
-            )
+            recorder.answer(command, self.hear(command.user, command.command, command.text))
         self._disk.judge()
         self.publish()
         recorder.flush()
         if self._simulated is not None:
             recorder.wait()
+
+    def last_beat(self) -> None:
+        """Before a simulated kill. The rig is saved as it stands, since it would outlive the PC."""
+        self._state = self._simulated() if self._simulated else None
+        self.beat()
+        self._closed = True
+
+    def hear(self, user: str, command: str, text: str = "") -> str:
+        """Obeys, and records who asked and what was answered."""
+        if command == "note":
+            self._run.event("note", text)
+            return "done"
+        outcome = self.obey(command, text)
+        self._run.event("operator", f"{user}: {command} {text}".strip() + f" ({outcome})")
+        return outcome
 
     def obey(self, command: str, text: str = "") -> str:
         """The answer is "done", or why not."""
