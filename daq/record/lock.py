@@ -1,5 +1,6 @@
 """Who is writing a record. The operating system frees the lock when its holder dies, however it dies."""
 
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -26,15 +27,35 @@ def free(lock: BaseFileLock) -> None:
 
 
 def is_taken(record: Path) -> bool:
-    if not _beside(record).exists():
-        return False
+    """Whether a writer is alive. Asking needs no right to write, and leaves the lock's file as it is."""
     try:
-        with FileLock(_beside(record), timeout=0.03, poll_interval=0.01):  # outwaits another reader's test
-            return False
-    except Timeout:
-        return True
+        return _is_held(_beside(record))
+    except FileNotFoundError:
+        return False
     except OSError:  # not ours to test: its presence is the best sign there is
-        return True
+        return _beside(record).exists()
+
+
+if sys.platform == "win32":
+
+    def _is_held(file: Path) -> bool:
+        file.stat()
+        try:
+            with FileLock(file, timeout=0.03, poll_interval=0.01):  # outwaits another reader's test
+                return False
+        except Timeout:
+            return True
+
+else:
+    import fcntl
+
+    def _is_held(file: Path) -> bool:
+        with file.open("rb") as opened:
+            try:
+                fcntl.flock(opened, fcntl.LOCK_SH | fcntl.LOCK_NB)
+            except BlockingIOError:
+                return True
+        return False
 
 
 def _beside(record: Path) -> Path:

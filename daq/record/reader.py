@@ -4,7 +4,6 @@ import getpass
 import json
 import math
 import re
-import sqlite3
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import datetime
@@ -19,6 +18,7 @@ from dogbone.daq.errors import InputError
 from dogbone.daq.files import Place
 from dogbone.daq.findings import Event
 from dogbone.daq.record import codec, lock, schema
+from dogbone.daq.record.reading import Reading
 from dogbone.daq.record.schema import quoted
 
 LIVE = ("running", "held")
@@ -33,12 +33,18 @@ _NOT_READINGS = frozenset(
 
 
 class Record:
+    """A record, opened read-only. Only `give`, or SQL that asks for a change, ever writes to it."""
+
     def __init__(self, path: Place) -> None:
-        self.path = Path(path)
-        self._connection = schema.connect(self.path)
+        self._reading = Reading(Path(path))
+
+    @property
+    def path(self) -> Path:
+        """Where the record is."""
+        return self._reading.path
 
     def close(self) -> None:
-        self._connection.close()
+        self._reading.close()
 
     def __enter__(self) -> Self:
         return self
@@ -47,10 +53,8 @@ class Record:
         self.close()
 
     def query(self, sql: str, parameters: Sequence[object] | Mapping[str, object] = ()) -> list[Any]:
-        try:
-            return self._connection.execute(sql, parameters).fetchall()
-        except sqlite3.DatabaseError as error:
-            raise schema.unreadable(self.path, error) from None
+        """The rows that one SQL statement gives."""
+        return self._reading.query(sql, parameters)
 
     def fact(self, key: str, default: Any = None) -> Any:
         """docs/record.md lists the keys."""
@@ -200,17 +204,13 @@ class Record:
             user = "unknown"
         given = datetime.now().astimezone().isoformat(timespec="seconds")
         text = text.encode(errors="replace").decode()
-        execute = self._connection.execute
-        try:
-            with self._connection:
-                execute("BEGIN IMMEDIATE")
-                if command == "note":
-                    time_s = self.fact("ranges", {}).get("time_s", [0.0])[-1]
-                    execute("INSERT INTO events VALUES (?, 'note', ?)", (time_s, text))
-                row = (given, user, command, text, "done" if command == "note" else None)
-                return int(execute("INSERT INTO commands VALUES (NULL, ?, ?, ?, ?, ?)", row).lastrowid or 0)
-        except sqlite3.DatabaseError as error:
-            raise InputError(f"{self.path}: a command needs the right to write to it ({error})") from None
+        with self._reading.changing() as connection:
+            if command == "note":
+                time_s = self.fact("ranges", {}).get("time_s", [0.0])[-1]
+                connection.execute(schema.ADD_EVENT, (time_s, "note", text))
+            insert = "INSERT INTO commands (given, user, command, text, outcome) VALUES (?, ?, ?, ?, ?)"
+            row = (given, user, command, text, "done" if command == "note" else None)
+            return int(connection.execute(insert, row).lastrowid or 0)
 
     def outcome(self, number: int) -> str | None:
         """What the run answered to that command; None while it has not."""

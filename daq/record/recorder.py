@@ -6,7 +6,7 @@ import tempfile
 import threading
 import time
 from collections import deque
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass
 from datetime import datetime
 from importlib.metadata import version
@@ -135,8 +135,7 @@ class Recorder:
             self._closing = True
             self._changed.notify_all()
         self._thread.join()
-        with suppress(sqlite3.Error):
-            self._store.connection.close()
+        self._store.close()
         lock.free(self._lock)
         if self._queue:
             raise OSError(f"{self.path}: cannot be written ({self.fault}); {self._rescue()}")

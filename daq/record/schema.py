@@ -3,7 +3,7 @@
 import os
 import sqlite3
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from sqlite_utils import Database
 
 APPLICATION_ID = 0x444F4742  # "DOGB"
+_BUSY_S = 10.0  # how long another program's lock is waited for
 
 _CYCLES = (
     "time_s strain_max strain_min force_max_kN force_min_kN stress_max_MPa stress_min_MPa "
@@ -22,6 +23,8 @@ _CRACKS = "crack_mm crack_corrected_mm K_MPa_sqrt_m rate_mm_h Cstar_kJ_m2_h Ct_k
 
 OWN_TABLES = frozenset({"facts", "blocks", "events", "commands"})
 """All other tables hold results, which can be computed again from the blocks."""
+
+ADD_EVENT = "INSERT INTO events (time_s, kind, message) VALUES (?, ?, ?)"
 
 
 def _version_1(db: "Database") -> None:
@@ -51,11 +54,62 @@ def create(path: Path) -> None:
 
 
 def connect(path: Path) -> sqlite3.Connection:
-    """Opens a record, in autocommit mode, and brings an older one up to date."""
+    """Opens a record for its writer, in autocommit mode, and brings an older one up to date."""
+    connection = connect_as_it_is(path)
+    try:
+        if connection.execute("PRAGMA user_version").fetchone()[0] < VERSION:
+            _migrate(connection)
+    except BaseException:
+        connection.close()
+        raise
+    return connection
+
+
+def connect_as_it_is(path: Path) -> sqlite3.Connection:
+    """Opens a record for a small change, such as an operator's command, without migrating it."""
+    if path.is_file() and not _may_write(path):
+        raise InputError(f"{path}: this needs the right to write to it and to its folder")
+    return _checked(path, "mode=rw")
+
+
+def connect_to_read(path: Path) -> sqlite3.Connection:
+    """Opens a record read-only, in the format that it has, also on media that cannot be written."""
+    wal, index = side_files(path)
+    if _may_write(path) or (wal.exists() and index.exists()):
+        return _checked(path, "mode=ro")
+    # No one is writing it, and SQLite could not make its side files, or would leave them in the writer's way.
+    if not wal.exists():
+        return _checked(path, "mode=ro&immutable=1")
+    no_locks = "win32-none" if os.name == "nt" else "unix-none"
+    return _checked(path, f"mode=ro&vfs={no_locks}", "PRAGMA locking_mode = EXCLUSIVE")  # index in memory
+
+
+def side_files(path: Path) -> tuple[Path, Path]:
+    """SQLite's write-ahead log and its index."""
+    return Path(f"{path.resolve()}-wal"), Path(f"{path.resolve()}-shm")
+
+
+def clear_side_files(path: Path) -> None:
+    """Has SQLite fold its log into the record and delete it, which it does only if no one else has it open.
+
+    A read-only connection cannot do this as it closes.
+    """
+    with suppress(InputError):
+        connect_as_it_is(path).close()
+
+
+def _may_write(path: Path) -> bool:
+    """SQLite must also be able to make its side files, unless a writer has made them."""
+    wal, index = side_files(path)
+    return os.access(path, os.W_OK) and (os.access(wal.parent, os.W_OK) or os.access(index, os.W_OK))
+
+
+def _checked(path: Path, mode: str, first: str = "") -> sqlite3.Connection:
     if not path.is_file():
         raise InputError(f"{path}: " + ("is a folder, not a record" if path.is_dir() else "no such file"))
-    connection = _open(path)
+    connection = _open(path, mode)
     try:
+        connection.execute(first)
         if connection.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
             raise InputError(f"{path}: is not a dogbone record; to analyse another file, use dogbone replay")
         version = connection.execute("PRAGMA user_version").fetchone()[0]
@@ -64,8 +118,6 @@ def connect(path: Path) -> sqlite3.Connection:
                 f"{path}: was written by a newer dogbone (format {version}; this one reads up to {VERSION}); "
                 "upgrade dogbone"
             )
-        if version < VERSION:
-            _migrate(connection)
     except BaseException as error:
         connection.close()
         if isinstance(error, sqlite3.DatabaseError):
@@ -85,27 +137,47 @@ def is_record(path: Path) -> bool:
 
 
 def unreadable(path: Path, error: Exception) -> InputError:
-    if getattr(error, "sqlite_errorname", "") == "SQLITE_NOTADB":
+    """The error to raise when reading a record has failed."""
+    if error_name(error) == "SQLITE_NOTADB":
         return InputError(f"{path}: is not a dogbone record; to analyse another file, use dogbone replay")
+    if error_name(error).startswith("SQLITE_BUSY"):
+        return _busy(path)
     return InputError(f"{path}: the record cannot be read ({error}); if it is a copy, copy it again")
+
+
+def unwritable(path: Path, error: Exception) -> InputError:
+    """The error to raise when writing to a record that exists has failed."""
+    if error_name(error).startswith("SQLITE_BUSY"):
+        return _busy(path)
+    if error_name(error).startswith(("SQLITE_READONLY", "SQLITE_CANTOPEN")):
+        return InputError(f"{path}: this needs the right to write to it and to its folder ({error})")
+    if error_name(error).startswith(("SQLITE_FULL", "SQLITE_IOERR")):
+        return InputError(f"{path}: cannot be written ({error}); make room on its disk, or move it")
+    return unreadable(path, error)
+
+
+def error_name(error: Exception) -> str:
+    """SQLite's name for the error, such as SQLITE_BUSY; empty for any other error."""
+    return getattr(error, "sqlite_errorname", "")
+
+
+def _busy(path: Path) -> InputError:
+    return InputError(
+        f"{path}: is busy, as another program has locked it; save or discard the changes there, and try again"
+    )
 
 
 def quoted(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
-def _open(path: Path, mode: str | None = None) -> sqlite3.Connection:
-    path = path.resolve()
-    if mode is None:
-        # On read-only media SQLite cannot make its side files. With no WAL there, nothing is missed.
-        frozen = not os.access(path.parent, os.W_OK) and not Path(f"{path}-wal").exists()
-        mode = "mode=ro&immutable=1" if frozen else "mode=rw"
-    address = path.as_uri()
+def _open(path: Path, mode: str) -> sqlite3.Connection:
+    address = path.resolve().as_uri()
     if not address.startswith("file:///"):  # a Windows share: SQLite takes the host as part of the path
         address = "file:////" + address.removeprefix("file://")
     try:
         return sqlite3.connect(
-            f"{address}?{mode}", uri=True, timeout=10, isolation_level=None, check_same_thread=False
+            f"{address}?{mode}", uri=True, timeout=_BUSY_S, isolation_level=None, check_same_thread=False
         )
     except sqlite3.DatabaseError as error:
         raise unreadable(path, error) from None

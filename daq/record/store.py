@@ -3,6 +3,7 @@
 import json
 import math
 import sqlite3
+from contextlib import suppress
 from dataclasses import astuple, dataclass, field
 from typing import Any
 
@@ -79,6 +80,14 @@ class Store:
                 execute("ROLLBACK")
             raise
         self._tails, self._ranges = tails, ranges
+
+    def close(self) -> None:
+        """Empties the log into the record first, since a reader that outlasts the writer cannot."""
+        with suppress(sqlite3.Error):
+            self.connection.execute("PRAGMA busy_timeout = 1000")
+            self.connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        with suppress(sqlite3.Error):
+            self.connection.close()
 
     def _append(self, stream: str, tail: _Tail, block: Block) -> _Tail:
         grown = _Tail(tail.first_row, (*tail.fragments, block))

@@ -118,13 +118,17 @@ def test_a_command_left_for_a_run_that_died_is_not_obeyed_by_the_next(path):
         assert (record.outcome(number), list(recorder.commands)) == ("expired", [])
 
 
-def test_an_older_record_is_migrated_and_a_newer_one_refused(path, monkeypatch):
+def test_an_older_record_is_migrated_by_its_writer_alone_and_a_newer_one_refused(path, monkeypatch):
     Recorder(path, {"kind": "lcf"}).close()
     with monkeypatch.context() as later:
         later.setattr(
             schema, "_MIGRATIONS", (*schema._MIGRATIONS, lambda db: db.table("new").create({"a": int}))
         )
         later.setattr(schema, "VERSION", schema.VERSION + 1)
+        with Record(path) as record:
+            record.give("note", "no reason to migrate")
+            assert (record.query("PRAGMA user_version"), "new" in record.tables) == ([(1,)], False)
+        Recorder(path).close()
         with Record(path) as record:
             assert (record.fact("kind"), "new" in record.tables) == ("lcf", True)
     with pytest.raises(InputError, match="newer dogbone"):
