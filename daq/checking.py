@@ -1,10 +1,16 @@
 """Whether a test makes sense, and whether a rig can run it. Nothing moves."""
 
 import math
+from collections.abc import Iterator
+from itertools import chain
 
+import numpy as np
+
+from dogbone.daq import document
 from dogbone.daq.channels import amount, label
 from dogbone.daq.errors import InputError
 from dogbone.daq.plan import Plan
+from dogbone.daq.plausibility import refuse_impossible, unlikely
 from dogbone.daq.rig import Rig
 from dogbone.daq.sections import Actions
 from dogbone.daq.testfile import Test
@@ -16,8 +22,22 @@ _FEWEST_SCANS = 4  # in a move
 
 
 def check_test(test: Test) -> list[str]:
-    """Raises `InputError` for a test that contradicts itself. Returns warnings."""
-    plan, limits = test.plan(), test.limits
+    """Raises `InputError` for a test that is impossible or contradicts itself. Returns warnings."""
+    refuse_impossible(test)
+    try:
+        with np.errstate(over="raise", divide="raise", invalid="raise"):
+            plan = test.plan()
+            warnings = unlikely(test, plan)
+    except ArithmeticError:
+        raise document.out_of_range(test, test.source.name) from None
+    if not all(map(math.isfinite, (plan.scan_s, plan.tick_s, *chain(*plan.spans.values())))):
+        raise document.out_of_range(test, test.source.name)
+    _refuse_contradictions(test, plan)
+    return [*warnings, *_weakened_interlocks(test.interlocks.actions)]
+
+
+def _refuse_contradictions(test: Test, plan: Plan) -> None:
+    limits = test.limits
     for mode, (low, high) in plan.spans.items():
         channel = FEEDBACK[mode]
         floor, ceiling = limits.spans.get(channel, (-math.inf, math.inf))
@@ -26,6 +46,10 @@ def check_test(test: Test) -> list[str]:
                 f"loading goes from {_from_to(channel, low, high)}, which is not within limits.{mode} "
                 f"({_from_to(channel, floor, ceiling)}); lower the loading, or widen the limits"
             )
+    if plan.spans.get("strain", (0.0, 0.0))[0] <= -1:
+        raise test.error(
+            "loading goes to a strain of -100 % or less, which leaves no specimen; check its unit"
+        )
     if limits.force and not limits.force[0] < 0 < limits.force[1]:
         raise test.error('limits.force must reach past zero, where every test starts; begin it at "-0.5 kN"')
     if plan.hottest_C is not None and limits.temperature is not None and plan.hottest_C >= limits.temperature:
@@ -35,9 +59,25 @@ def check_test(test: Test) -> list[str]:
         )
     if test.acquisition.thin and not plan.can_thin:
         raise test.error(f"acquisition.thin is not possible in a test of kind {test.kind}; take it out")
-    actions = test.interlocks.actions
-    weakened = [name for name in Actions.model_fields if getattr(actions, name) == "warn"]
-    return [f"interlocks.actions.{name} only warns: the test will go on" for name in weakened]
+
+
+def _weakened_interlocks(actions: Actions) -> Iterator[str]:
+    """Yield a warning for each action that protects less than it seems to, or is not carried out."""
+    for name in Actions.model_fields:
+        action, key = getattr(actions, name), f"interlocks.actions.{name}"
+        if action == "warn":
+            heat = (
+                ", and nothing will cut the heat beyond limits.temperature" if name == "temperature" else ""
+            )
+            yield f"{key} only warns: the test will go on{heat}"
+        elif name == "temperature" and action != "shut-down":
+            yield (
+                f'{key} = "{action}" acts as "shut-down": beyond limits.temperature the heat is always cut '
+                "at once, and the test ends"
+            )
+        elif name in ("too_hot", "thermocouple") and action == "hold":
+            unseen = ", which a broken thermocouple cannot show" if name == "thermocouple" else ""
+            yield f'{key} = "hold" leaves the heat on until limits.temperature is passed{unseen}'
 
 
 def check_rig(test: Test, rig: Rig) -> list[str]:
@@ -45,6 +85,9 @@ def check_rig(test: Test, rig: Rig) -> list[str]:
     plan, abilities = test.plan(), rig.sensors.abilities
     if rig.mode == "monitor":
         return []
+    low, high = test.limits.strain or (0.0, 0.0)
+    if not low <= 0 <= high and "strain" in plan.channels and test.interlocks.actions.strain != "warn":
+        raise test.error("limits.strain must reach past zero, where every test starts; widen it")
     warnings = _check_furnace(plan, rig)
     if rig.mode == "dead-weight":
         if not plan.steady_load:

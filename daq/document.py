@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import math
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -90,10 +91,38 @@ def validate(model: type[Model], table: object, name: str, key: str = "") -> Mod
     """`name` is the file's, and `key` says where in it the table stands."""
     try:
         return model.model_validate(table, context={"parse": units.parse})
+    except ArithmeticError:
+        raise out_of_range(table, name, key) from None
     except ValidationError as error:
         # A misspelt key also leaves one missing: the misspelling is the thing to say.
         first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
         raise InputError(f"{name}: {_describe(model, first, key)}") from None
+
+
+def numbers(table: object, key: str = "") -> Iterator[tuple[str, float]]:
+    """Yield every number in a table or a model, with its key as messages write it: `limits.force[1]`."""
+    if isinstance(table, BaseModel):
+        table = {word: getattr(table, word) for word in type(table).model_fields}
+    if isinstance(table, dict):
+        for word, value in table.items():
+            yield from numbers(value, f"{key}.{word}".removeprefix("."))
+    elif isinstance(table, list | tuple):
+        for position, value in enumerate(table, 1):
+            yield from numbers(value, f"{key}[{position}]")
+    elif isinstance(table, int | float) and not isinstance(table, bool):
+        yield key, table
+    elif isinstance(table, str) and (quantity := re.match(r"\s*([-+]?\d+\.?\d*(?:[eE][-+]?\d+)?) ", table)):
+        yield key, float(quantity[1])
+
+
+def out_of_range(table: object, name: str, key: str = "") -> InputError:
+    """Return the error for a table whose arithmetic overflows. It names the most extreme number."""
+    powers = {
+        place: math.log10(abs(value)) for place, value in numbers(table, key) if 0 < abs(value) < math.inf
+    }
+    place = max(powers, key=lambda place: abs(powers[place]), default="a number")
+    size = "large" if powers.get(place, 1) > 0 else "small"
+    return InputError(f"{name}: {place} is too {size} to calculate with; check the number and its unit")
 
 
 def _describe(model: type[BaseModel], error: Mapping[str, Any], key: str) -> str:

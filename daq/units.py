@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -57,18 +58,50 @@ _SPELLINGS = (
 
 def parse(value: object, unit: str) -> float:
     """`parse("1112 degF", "degC")` is 600. The unit "K" asks for a temperature difference."""
-    example = f'"{value} %" or "{value} mm/mm"' if unit == STRAIN else f'"{value} {unit}"'
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        raise InputError(f"has no unit; write {example}")
-    match = _QUANTITY.fullmatch(value.replace("−", "-")) if isinstance(value, str) else None
-    if match is None or not math.isfinite(float(match[1])):
+    is_bare = isinstance(value, int | float) and not isinstance(value, bool)
+    text = str(value) if is_bare else value
+    match = _QUANTITY.fullmatch(text.replace("−", "-")) if isinstance(text, str) else None
+    if match is None or not math.isfinite(number := float(match[1])):
         raise InputError(f'is not a number with a unit, such as "1.5 {"%" if unit == STRAIN else unit}"')
     if not match[2]:
-        raise InputError(f"has no unit; write {example}")
+        raise InputError(f"has no unit; write {_with_unit(match[1], unit)}")
     if re.match(r",\d", match[2]):
         raise InputError("has a comma; write the number with a decimal point and no separators")
-    scale, offset = conversion(match[2], unit)
-    return float(f"{float(match[1]) * scale + offset:.14g}")  # "0.7 %" is 0.007, not 0.007000000000000001
+    try:
+        scale, offset = conversion(match[2], unit)
+    except InputError as error:
+        if meant := _degrees_meant(match[2], unit):
+            raise InputError(f'{error}; write "{match[1]} {meant}"') from None
+        raise
+    converted = float(f"{number * scale + offset:.14g}")  # "0.7 %" is 0.007, not 0.007000000000000001
+    if not math.isfinite(converted):
+        raise InputError("is too large a number")
+    return converted
+
+
+def _with_unit(number: str, unit: str) -> str:
+    """Return what to write for a bare number. A strain is shown in percent, where a slip is plain to see."""
+    if unit != STRAIN:
+        return f'"{number} {unit}"'
+    fraction = (
+        f', or "{100 * float(number):.10g} %" if it is a fraction' if 0 < abs(float(number)) < 1 else ""
+    )
+    return f'"{number} %"{fraction}'
+
+
+def _degrees_meant(written: str, unit: str) -> str | None:
+    """Return the unit meant by one such as "C" (to pint, a coulomb) or "deg F/min", if that one would fit."""
+    degrees = re.fullmatch(
+        r"(?:delta_)?(?:o|deg(?:rees?)?\.?|[°º˚])?[ _]*([CF]?)(/.+)?", written, re.IGNORECASE
+    )
+    if degrees is None:
+        return None
+    meant = f"deg{degrees[1].upper() or 'C'}{degrees[2] or ''}"
+    try:
+        conversion(meant, unit)
+    except InputError:
+        return None
+    return meant
 
 
 @cache
@@ -87,10 +120,12 @@ def conversion(written: str, unit: str) -> tuple[float, float]:
     except Exception:  # pint's parser raises errors of many types
         raise InputError(f'has a unit that is not known: "{written}"') from None
     # pint holds angles to be pure numbers, and so would take "1 deg" for a strain or "30 rpm" for π Hz.
-    if one.to_root_units().units != registry.Quantity(1.0, target).to_root_units().units:
-        raise InputError(f'is in "{written}", which cannot be converted to {"%" if unit == STRAIN else unit}')
-    offset = float(zero.to(target).magnitude)
-    return (float(one.to(target).magnitude) - offset) / 1000.0, offset
+    # It refuses a difference of temperature for a temperature, and overflows on a logarithmic unit.
+    with suppress(TypeError, ArithmeticError):
+        if one.to_root_units().units == registry.Quantity(1.0, target).to_root_units().units:
+            offset = float(zero.to(target).magnitude)
+            return (float(one.to(target).magnitude) - offset) / 1000.0, offset
+    raise InputError(f'is in "{written}", which cannot be converted to {"%" if unit == STRAIN else unit}')
 
 
 def _spell(unit: str, *, difference: bool) -> str:

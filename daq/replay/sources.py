@@ -17,6 +17,7 @@ from dogbone.daq.channels import READS_POTENTIAL
 from dogbone.daq.errors import InputError
 from dogbone.daq.findings import Event
 from dogbone.daq.formats import Known, ReadOptions, open_recording
+from dogbone.daq.plausibility import refuse_impossible
 from dogbone.daq.record import Record, is_record
 from dogbone.daq.replay.plain import ONLY_SUMMARISED
 from dogbone.daq.replay.recognition import recognise
@@ -143,7 +144,9 @@ def load_test_for(files: Sequence[Path], path: Path) -> Test:
             table = document.parse(record.fact("test_file") or "", str(files[0]))
         table |= given | {"specimen": table.get("specimen", {}) | specimen}
         return parse_test(tomli_w.dumps(table), str(path), path.resolve().parent)
-    return load_test(path)
+    test = load_test(path)
+    refuse_impossible(test)
+    return test
 
 
 class FromRecord:

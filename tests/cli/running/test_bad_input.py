@@ -10,7 +10,7 @@ def files():
 
 
 BAD_TESTS = [
-    ({"loading": {"strain_range": 1}}, 'loading.strain_range = 1 has no unit; write "1 %" or "1 mm/mm"'),
+    ({"loading": {"strain_range": 1}}, 'loading.strain_range = 1 has no unit; write "1 %"\n'),
     ({"loading": {"strain_range": "1 kN"}}, "cannot be converted to %"),
     ({"loading": {"strain_range": "1,5 %"}}, "has a comma"),
     ({"loading": {"strain_range": "-1 %"}}, "must be more than 0"),

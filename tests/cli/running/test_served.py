@@ -48,6 +48,13 @@ def test_a_test_runs_on_served_instruments_only_with_consent_and_only_alone(serv
     assert " > " in Path("trace.txt").read_text()
 
 
+def test_a_slip_is_warned_of_before_consent_is_asked(served, dogbone):
+    test, rig = served
+    Path("slip.toml").write_text(test.read_text().replace("650 degC", "6500 degC"))
+    outcome = dogbone("run", "slip.toml", "--rig", rig)
+    assert outcome.err.index("Warning: limits.temperature is 6500 °C") < outcome.err.index("--yes")
+
+
 def test_a_served_rig_is_free_once_its_run_has_gone_though_its_serial_line_stays_open(lcf):
     async def visit():
         bench = build(test, 0, real_time=True)
