@@ -7,10 +7,15 @@ _FULL, _STILL_ON, _GONE = 0.99, 0.9, 0.1  # shares of the test force
 _SETTLE_S = 60.0
 _COOLED_K = 25.0
 _LEAST_KN = 0.002
+_BEGUN, _ARRIVED = 0.6, 0.98  # a check of the modulus stays below the first
+_LONGEST_WAIT_S = 300.0  # at full force, until it is marked as on
 
 
 class Reading(NamedTuple):
-    """NaN for what is not measured. `mark` is 1 while dogbone knows the load to be on, and 0 while off."""
+    """NaN for what is not measured. `mark` is 1 while dogbone knows the load to be on, and 0 while off.
+
+    `broken` is 1 once dogbone has seen the specimen break, and 0 if it has borne force since.
+    """
 
     time_s: float
     strain: float
@@ -18,6 +23,7 @@ class Reading(NamedTuple):
     displacement_mm: float
     temperature_C: float
     mark: float
+    broken: float = math.nan
 
 
 State = Literal["off", "loaded", "on", "ruptured"]
@@ -32,6 +38,9 @@ class CreepLoading:
     def __init__(self, force_kN: float | None = None) -> None:
         self.origin: Reading | None = None  # at the end of loading
         self.elapsed_s = 0.0
+        self.interrupted = False  # the specimen crept before the end of its loading
+        self.unseen_s = 0.0  # the gap in the readings in which it broke
+        self._begun, self._arrived_s = False, math.nan
         self._wanted_kN = force_kN
         self._mark = math.nan
         self._last: Reading | None = None  # under load, unless the load has come off since
@@ -56,15 +65,23 @@ class CreepLoading:
             if not self.marked and not self.settled:
                 self.origin = self._last = None
             self._mark = now.mark
-        if not self.settled and self._ends_loading(now):
+        if self.origin is None and self.marked and self._wanted_kN:
+            self._follow_loading(now.time_s, now.force_kN / self._wanted_kN)
+        if not self.settled and now.broken != 1 and self._ends_loading(now):
             self.origin, self._last, self._on, self.elapsed_s, self._count = now, now, True, 0.0, 0
             return "loaded"
         origin, last = self.origin, self._last
         if origin is None:
-            return "off"
+            return "ruptured" if now.broken == 1 else "off"
         step_s = 0.0 if last is None else max(now.time_s - last.time_s, 0.0)
-        if last is not None and self._broke(origin, last, now, step_s):
-            self.elapsed_s += step_s
+        # A load that dogbone takes off, or has not been watching, tells nothing of the specimen.
+        meant = now.mark == 1 or not self.marked
+        if now.broken == 1 or (meant and last is not None and self._broke(origin, last, now, step_s)):
+            if self._on and self.marked and step_s > _SETTLE_S + 2 * self._longest_s:
+                self.unseen_s = step_s
+            elif self._on or not self.marked:
+                self.elapsed_s += step_s
+            self._on = False
             return "ruptured"
         off = (
             now.force_kN < _STILL_ON * origin.force_kN or now.temperature_C < origin.temperature_C - _COOLED_K
@@ -78,6 +95,15 @@ class CreepLoading:
             self._longest_s = max(self._longest_s, step_s)
         self._last, self._on, self._count = now, True, self._count + 1
         return "off" if math.isnan(now.strain) else "on"
+
+    def _follow_loading(self, time_s: float, share: float) -> None:
+        if share < _BEGUN / 2:
+            self.interrupted |= self._begun
+            self._arrived_s = math.nan
+        self._begun |= share > _BEGUN
+        if share > _ARRIVED and math.isnan(self._arrived_s):
+            self._arrived_s = time_s
+        self.interrupted |= time_s - self._arrived_s > _LONGEST_WAIT_S
 
     def _ends_loading(self, now: Reading) -> bool:
         if math.isnan(now.strain) or self._mark == 0:

@@ -104,9 +104,12 @@ class FailureJudge:
             verdicts = [Verdict(int(rows[v.row]), v.kind, v.cycle) for v in found]
         return verdicts if broke is None else verdicts + self._close(last, broke)
 
-    def finish(self) -> list[Verdict]:
-        """No more cycles will come, so a run of low ones counts however short it is."""
-        return self._close(-1, self._broken.since) if self.fracture_cycle is None else []
+    def finish(self, broke: int | None = None) -> list[Verdict]:
+        """No more cycles will come, so a run of low ones counts however short it is.
+
+        `broke` is the cycle in which the specimen was seen to break.
+        """
+        return self._close(-1, self._broken.since or broke) if self.fracture_cycle is None else []
 
     def _close(self, row: int, fracture: int | None) -> list[Verdict]:
         verdicts = []

@@ -106,7 +106,8 @@ def _conclude(path: Path, summary: dict[str, Any], as_json: bool) -> None:
     show_summary({**summary, "record": str(path)}, as_json)
     tell(f"The record is {path}")
     if status := _EXIT_STATUS.get(summary["status"]):
-        tell(f"To go on with the test: dogbone resume {quoted(path)}")
+        if not summary.get("broken"):
+            tell(f"To go on with the test: dogbone resume {quoted(path)}")
         raise typer.Exit(status)
 
 

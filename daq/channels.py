@@ -17,6 +17,12 @@ COMMAND: "Mapping[Mode, str]" = {
 READS_POTENTIAL = "reads_potential"
 """A run marks its samples with this when their potentials are in the stream `dcpd`."""
 
+UNDER_LOAD, PULLING = "under_load", "pulling"
+"""Marks: 1 while a creep load or a tensile pull is on by the test's own will, and 0 while it is not."""
+
+BROKEN = "broken"
+"""A mark: 1 from the scan in which a run saw the specimen break, and 0 if it has borne force since."""
+
 _UNITS = {
     "_MPa_sqrt_m": "MPa√m",
     "_kJ_m2_h": "kJ/(m²·h)",

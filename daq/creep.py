@@ -8,15 +8,18 @@ import numpy as np
 from dogbone.analysis.blocks import Block, length
 from dogbone.analysis.creep_curve import CreepCurve
 from dogbone.analysis.creep_loading import CreepLoading, Reading
-from dogbone.daq.channels import amount
+from dogbone.daq.channels import BROKEN, UNDER_LOAD, amount
 from dogbone.daq.findings import Event, Findings
 from dogbone.daq.sections import Bar, Strain, Temperature
 from dogbone.daq.text import known, span
 from dogbone.drivers.settings import Seconds, Settings
 
-UNDER_LOAD = "under_load"  # a run marks its samples with this
-_CHANNELS = (*Reading._fields[:-1], UNDER_LOAD)
+_CHANNELS = (*Reading._fields[:-2], UNDER_LOAD, BROKEN)
 _COLUMNS = ("time_s", "time_under_load_h", "creep_strain", "creep_rate_per_h", "temperature_C")
+_INTERRUPTED = (
+    "The loading was interrupted or drawn out, so the loading strain holds creep that the creep curve and "
+    "the time under load lack"
+)
 
 
 class CreepStop(Settings):
@@ -48,7 +51,9 @@ class CreepAnalysis:
 
     def feed(self, stream: str, block: Block) -> Findings:
         findings = Findings()
-        if stream != "samples" or "time_s" not in block or not math.isnan(self._rupture_s):
+        if stream != "samples" or "time_s" not in block:
+            return findings
+        if not math.isnan(self._rupture_s) and BROKEN not in block:
             return findings
         nothing, gauge_mm = np.full(length(block), np.nan), self._specimen.gauge_length
         if "strain" not in block and gauge_mm:
@@ -56,8 +61,11 @@ class CreepAnalysis:
         if "force_kN" not in block and "stress_MPa" in block:  # without an area only its changes matter
             block = {**block, "force_kN": block["stress_MPa"] * (self._specimen.area_mm2 or 1000) / 1000}
         for reading in map(Reading, *(block.get(name, nothing).tolist() for name in _CHANNELS)):
-            if not math.isnan(reading.time_s) and self._read(reading, findings):
-                break
+            if reading.broken == 0 and not math.isnan(self._rupture_s):
+                self._rupture_s, findings.end, findings.broken = math.nan, None, False
+                self._publish(findings, False)
+            if not math.isnan(reading.time_s) and math.isnan(self._rupture_s):
+                self._read(reading, findings)
         if findings.end or (self._rows and self._loading.settled):
             self._publish(findings, self._loading.settled)
         return findings
@@ -76,15 +84,16 @@ class CreepAnalysis:
         self._publish(findings, True)
         return findings
 
-    def _read(self, reading: Reading, findings: Findings) -> bool:
-        """True at rupture."""
+    def _read(self, reading: Reading, findings: Findings) -> None:
         state, stop = self._loading.read(reading), self._stop
         if state == "ruptured":
             self._rupture(reading.time_s, findings)
-            return True
+            return
         self._on = state != "off"
         if state == "loaded":
             self._curve, self._rows = CreepCurve(), []
+            if self._loading.interrupted:
+                findings.events.append(Event(reading.time_s, "warning", _INTERRUPTED))
         if self._on and (origin := self._loading.origin):
             self._latest, elapsed_s, crept = reading, self._loading.elapsed_s, reading.strain - origin.strain
             if not self._astray(origin, reading) and self._curve.add(elapsed_s, crept):
@@ -95,7 +104,6 @@ class CreepAnalysis:
                 self._stopped = True
                 findings.end = f"Run-out: {amount('strain', crept)} of creep in {span(elapsed_s)}"
                 findings.events.append(Event(reading.time_s, "run-out", findings.end))
-        return False
 
     def _astray(self, origin: Reading, reading: Reading) -> bool:
         """Thermal strain would pass for creep, so the curve leaves out an excursion of the temperature."""
@@ -118,6 +126,9 @@ class CreepAnalysis:
         message = f"Rupture after {self._rupture_s / 3600:.4g} h, at {crept} of creep"
         message += "; inferred, as the record ends while the strain runs away" if self._inferred else ""
         findings.events.append(Event(time_s, "rupture", message))
+        if unseen_s := self._loading.unseen_s:
+            doubt = f"The specimen broke in a gap of {span(unseen_s)}, by which its life may be longer"
+            findings.events.append(Event(time_s, "warning", doubt))
         findings.end, findings.broken = findings.end or message, True
 
     def _publish(self, findings: Findings, with_rows: bool) -> None:
@@ -133,6 +144,7 @@ class CreepAnalysis:
         loaded = origin and (origin.strain or not math.isnan(origin.force_kN))
         return {
             "loading_strain": origin.strain if origin and loaded else None,
+            "loading_interrupted": self._loading.interrupted or None,
             "time_under_load_h": origin and self._loading.elapsed_s / 3600,
             "creep_strain": origin and curve.strain,
             "creep_rate_per_h": 3600 * curve.rate(),

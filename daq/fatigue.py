@@ -10,7 +10,7 @@ from dogbone.analysis.blocks import Array, Block, join, length, take
 from dogbone.analysis.cycles import FLOORS, CycleFinder, CycleSamples, Numbering
 from dogbone.analysis.failure import FailureJudge, FailureRule, ReferenceName, Verdict, fall
 from dogbone.analysis.loops import LoopMeter, Modulus, complete
-from dogbone.daq.findings import Findings, timed_event
+from dogbone.daq.findings import Breakage, Findings, timed_event
 from dogbone.daq.sections import Count, FallsTo, Gate
 from dogbone.daq.text import either, span
 from dogbone.daq.trial_cycles import TrialCycles
@@ -96,11 +96,13 @@ class FatigueAnalysis:
         self._time_s = np.nan
         self._cycling_s = 0.0
         self._run_out = False
+        self._breakage = Breakage()
         self._trials = TrialCycles()
         self._sizes = np.full(_LOOK_BACK, np.nan)  # of the last cycles and, while they are judged, of the new
 
     def feed(self, stream: str, block: Block) -> Findings:
         if stream == "samples":
+            self._breakage.feed(block)
             found = self._finder.feed(block)
             return self._measured(found) if found else Findings()
         findings = Findings()
@@ -114,7 +116,7 @@ class FatigueAnalysis:
     def finish(self) -> Findings:
         findings = self._measured(self._finder.finish())
         if not self._run_out:
-            for verdict in self._judge.finish():
+            for verdict in self._judge.finish(self._breakage.cycle):
                 self._announce(verdict, self._time_s, findings)
         fault = self._finder.numbering.first_fault or self._tabled.first_fault
         if fault is not None:

@@ -4,7 +4,10 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+import numpy as np
+
 from dogbone.analysis.blocks import Block
+from dogbone.daq.channels import BROKEN
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,27 @@ class Findings:
     results: dict[str, Any] = field(default_factory=dict)  # JSON values; each replaces that summary key
     end: str | None = None  # why the test has reached its end, in words
     broken: bool = False  # the specimen is in two: a frame must hold its position, not a force
+
+
+class Breakage:
+    """The cycle in which a run saw its specimen break, from the marks on its samples."""
+
+    def __init__(self) -> None:
+        self.cycle: int | None = None
+        self.last_cycle = 0  # that was begun while the specimen was whole
+
+    def feed(self, block: Block) -> None:
+        if "cycle" not in block:
+            return
+        if BROKEN not in block:
+            self.last_cycle = int(np.fmax.reduce(block["cycle"], initial=self.last_cycle))
+            return
+        for cycle, broken in zip(block["cycle"].tolist(), block[BROKEN].tolist(), strict=True):
+            if broken == 0:
+                self.cycle = None
+            if self.cycle is None:
+                self.last_cycle = int(cycle) if cycle > self.last_cycle else self.last_cycle
+                self.cycle = self.last_cycle or None if broken == 1 else None
 
 
 class Analysis(Protocol):

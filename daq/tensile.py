@@ -9,14 +9,13 @@ from pydantic import model_validator
 from dogbone.analysis.blocks import Array, Block, length, take
 from dogbone.analysis.cycles import Flags
 from dogbone.analysis.tensile import BROKEN, Curve, Tensile, evaluate
-from dogbone.daq.channels import amount
+from dogbone.daq.channels import BROKEN as BROKEN_MARK
+from dogbone.daq.channels import PULLING, amount
 from dogbone.daq.findings import Findings, timed_event
 from dogbone.daq.sections import Bar, Length, Strain
 from dogbone.daq.text import known
 from dogbone.drivers.interfaces import Mode
 from dogbone.drivers.settings import POSITIVE, Settings, unit
-
-PULLING = "pulling"  # a run marks its samples with this
 
 
 class TensileStop(Settings):
@@ -42,7 +41,7 @@ class TensileAnalysis:
     def __init__(self, specimen: Bar, mode: Mode | None, stop: TensileStop, report: TensileReport) -> None:
         self._specimen, self._mode, self._stop, self._report = specimen, mode, stop, report
         self._curve = Curve()
-        self._marked = self._paused = self._ended = False
+        self._marked = self._paused = self._ended = self._broken = False
         self._stressed = self._gauged = False  # whether the load is a stress, and strain is measured
         self._first_mm = math.nan
         self._furthest, self._peak = -math.inf, 0.0
@@ -56,6 +55,8 @@ class TensileAnalysis:
         if PULLING in block and not self._marked:  # the scans before the procedure began are no part of it
             self._marked, self._curve, self._first_mm = True, Curve(), math.nan
             self._furthest, self._peak, self._load, self._roughness = -math.inf, 0.0, math.nan, 0.0
+        if BROKEN_MARK in block and len(marks := block[BROKEN_MARK][~np.isnan(block[BROKEN_MARK])]):
+            self._broken = bool(marks[-1])
         readings = self._readings(block)
         readings = take(readings, self._pulled(block, readings["travel"]) & ~np.isnan(readings["load"]))
         if length(readings):
@@ -95,6 +96,7 @@ class TensileAnalysis:
         if not self._marked:
             return np.ones(len(travel), dtype=bool)
         pulled: Flags = block.get(PULLING, np.zeros(len(travel))) == 1
+        pulled |= block.get(BROKEN_MARK, np.zeros(len(travel))) == 1  # a break belongs to the pull
         for row, on in enumerate(pulled.tolist()):
             self._paused = not on or (self._paused and travel[row] < self._furthest)
             pulled[row] = not self._paused
@@ -168,6 +170,6 @@ class TensileAnalysis:
             "hollomon_K_MPa": found.hollomon_K * MPa,
             "hollomon_n": found.hollomon_n,
             "force_still_rising": bool(found.cut_short),
-            "fractured": None if whole else found.ending == "fractured",
+            "fractured": None if whole else self._broken or found.ending == "fractured",
         }
         return dict(known(results))

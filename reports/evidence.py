@@ -11,11 +11,10 @@ import numpy as np
 from dogbone.analysis.blocks import Block, join, length, take
 from dogbone.analysis.extremes import thin
 from dogbone.daq import document
-from dogbone.daq.creep import UNDER_LOAD
+from dogbone.daq.channels import PULLING, UNDER_LOAD
 from dogbone.daq.errors import InputError
 from dogbone.daq.record import Record
 from dogbone.daq.record.schema import quoted
-from dogbone.daq.tensile import PULLING
 from dogbone.daq.testfile import Test, recorded_test
 
 BUCKET = " bucket"  # no channel has this name

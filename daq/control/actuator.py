@@ -150,6 +150,13 @@ class Actuator:
         else:
             await self.freeze()
 
+    async def back_off(self) -> None:
+        """In displacement control, draws the actuator back until nothing is pressed."""
+        run, boost = self._run, 1.0
+        while run.readings["force_kN"] < -run.guard.fracture.least_kN / 2:
+            await self.ramp(self.level + boost * self._relief("displacement"), 0.3)
+            boost = min(1.5 * boost, 30.0)
+
     def passed(self, extremes: Extremes) -> None:
         leg, listener = self.legs.get(extremes.tag, (None, None))
         for tag in [tag for tag in self.legs if tag < extremes.tag]:

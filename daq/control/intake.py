@@ -6,7 +6,7 @@ from collections import deque
 
 import numpy as np
 
-from dogbone.analysis.blocks import Array, Block
+from dogbone.analysis.blocks import Array, Block, length, take
 from dogbone.daq.channels import COMMAND, label
 from dogbone.daq.control.interlocks import Alarm
 from dogbone.daq.control.run import Run
@@ -19,6 +19,7 @@ _RETRY_S = 0.1
 _STANDING_STILL_S = 1.0
 _FURNACE_SILENCE_S = 60.0
 _FRAME_SILENCE_S = 10.0
+_CAUSES = {"fracture": 0, "controller_trip": 1}  # of alarms that come together, these set off the others
 
 
 class _Held:
@@ -63,6 +64,7 @@ class Intake:
         self._own_thermocouple = "temperature_C" in abilities.channels
         actuator = run.actuator
         self._commands = [mode for mode in COMMAND if actuator and actuator.can(mode)]
+        self._marks: dict[str, float] = {}
         self._sampler = Sampler(self._pace, self._scan_s, actuator.passed if actuator else lambda _: None)
 
     async def start(self) -> None:
@@ -71,6 +73,8 @@ class Intake:
         run.heard_s = dict.fromkeys(self._silence_s, run.now())
         run.health = dict.fromkeys(self._silence_s, "ok")
         run.rig.links.on_retry = lambda why: run.warn("retry", f"a reply was asked for again ({why})")
+        run.guard.fracture.borne_mm = run.recall("borne_mm", math.nan)
+        run.guard.cooling_off = run.furnace is not None and run.recall("soaked") is False
         run.spawn(self._watch_silence())
         for key, meter in self._meters.items():  # the furnace comes last, so its channels can give way
             try:
@@ -180,11 +184,7 @@ class Intake:
             self._heard("frame")
         elif run.health["frame"] != "silent":
             run.health["frame"] = f"it gives no {label(blind[0])}"
-        mode, steady_from_s = (actuator.mode, actuator.steady_from_s) if actuator else (None, math.inf)
-        alarms = run.guard.scans(block, mode, steady_from_s)
         run.machine_tripped = scans.tripped is not None
-        if run.guard.once("controller_trip", scans.tripped is not None):
-            alarms = [Alarm("controller_trip", str(scans.tripped)), *alarms]
         if scans.lost:
             if actuator is not None:
                 actuator.gap_s = float(times[-1])
@@ -198,13 +198,36 @@ class Intake:
         for held in self._held.values():
             slow |= held.on(times)
         run.readings |= {name: float(values[-1]) for name, values in block.items()}
-        block |= slow | {name: np.full(len(times), value) for name, value in run.marks.items()}
-        block |= self._derived(block)
-        for stored in self._sampler.feed(block, tags):
-            run.store("samples", stored)
-        for alarm in sorted(alarms, key=lambda alarm: alarm.name != "fracture"):  # it sets off the others
+        derived = self._derived(block | slow)
+        mode, steady_from_s = (actuator.mode, actuator.steady_from_s) if actuator else (None, math.inf)
+        alarms = run.guard.scans(block, mode, steady_from_s, derived)
+        if run.guard.once("controller_trip", scans.tripped is not None):
+            alarms.append(Alarm("controller_trip", str(scans.tripped)))
+        marks = dict(run.marks)
+        for alarm in sorted(alarms, key=lambda alarm: _CAUSES.get(alarm.name, len(_CAUSES))):
             run.raise_alarm(alarm)
+        # What an alarm has made of the marks holds from the scan that set it off.
+        row = int(times.searchsorted(min((a.at_s for a in alarms if a.at_s == a.at_s), default=times[0])))
+        block |= slow | derived
+        if row and marks != run.marks:
+            after = dict(run.marks)
+            self._store(take(block, slice(row)), None if tags is None else tags[:row], marks)
+            self._store(take(block, slice(row, None)), None if tags is None else tags[row:], after)
+        else:
+            self._store(block, tags, dict(run.marks))
         run.scanned(block)
+
+    def _store(self, block: Block, tags: Array | None, marks: dict[str, float]) -> None:
+        """The scans on both sides of a change of the marks are kept."""
+        if not (rows := length(block)):
+            return
+        stored = self._sampler.cut() if marks != self._marks else []
+        self._marks = marks
+        stored += self._sampler.feed(block | {name: np.full(rows, v) for name, v in marks.items()}, tags)
+        if self._run.row_wanted:
+            stored, self._run.row_wanted = stored + self._sampler.cut(), False
+        for part in stored:
+            self._run.store("samples", part)
 
     def _derived(self, block: Block) -> Block:
         run = self._run

@@ -5,26 +5,32 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from dogbone.analysis.blocks import Array, Block
+from dogbone.analysis.blocks import Block
 from dogbone.daq.channels import COMMAND, amount, label
+from dogbone.daq.control.fracture import FractureWatch
+from dogbone.daq.control.scans import Window, change
 from dogbone.daq.plan import Plan
 from dogbone.daq.sections import Span
 from dogbone.daq.testfile import Test
 from dogbone.drivers.interfaces import FEEDBACK, Abilities, Mode
 
 ROOM_C = 20.0
+WEIGHT_TOLERANCE = 0.05
 
 _MOST_EXPANSION_PER_K = 25e-6  # above that of any structural alloy
 _SERVO_LAG_S = 0.1
 _JUMP_S = 0.005  # a slipping extensometer takes about this long
-_BREAK_S = 0.05  # force is lost quicker than this at fracture, and slower when the oil pressure goes
 _SOFTEST_MPA, _STIFFEST_MPA = 60e3, 250e3
-_PARTED_MM = 0.05  # well above the noise of an actuator's transducer
+_USUAL_SPAN_MPA = 2000.0  # between the limits of a test that commands no force
+_USUAL_SPAN_PEAKS = 10.0  # and of one that does, in its largest force
+_NOISE = 0.05  # the least share of a load cell's span on which forces are judged, for its noise
+_WEIGHT_SETTLES_S = 5.0
+_RISE_K = 5.0  # well above a thermocouple's noise
 _SATURATED = 0.995
-_LEAST_FOLLOWING_ERROR = {"force": 0.03, "strain": 0.02, "displacement": 0.02}  # of the limits' span
+_LEAST_FOLLOWING_ERROR = {"force": 0.03, "strain": 0.02, "displacement": 0.02}  # of the width
 _MODES = {channel: mode for mode, channel in FEEDBACK.items()}
+_WATCHED = ("time_s", *_MODES, *COMMAND.values(), "cycle", "mechanical_strain")
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,7 @@ class Alarm:
     name: str  # a key of `[interlocks.actions]`, "fracture", or "doubt" for a mere warning
     message: str
     of_frame: bool = False
+    at_s: float = math.nan  # of the first scan that showed it, if that is known
 
 
 class Guard:
@@ -47,23 +54,33 @@ class Guard:
         self._settled = hottest is None
         self._target_C: float | None = None
         self._banded, self._tolerance_K = False, math.inf
-        rate = abilities.scan_rate_Hz
-        self._lag, self._jump, self._break = (math.ceil(s * rate) for s in (_SERVO_LAG_S, _JUMP_S, _BREAK_S))
-        self._lag += 1
-        self._scan_s = 1 / rate
+        self.cooling_off = False  # after a trip for it, a furnace may be above its limit as long as it cools
+        self._ceilings_C: dict[str, float] = {}
+        self.awaits_zero = False  # the strain still holds its expansion, even at temperature
+        self.weight_kN: float | None = None  # the dead weight that must hang
+        self._weight_right_s = math.nan
+        self._window = Window(abilities.scan_rate_Hz, _SERVO_LAG_S)
+        self._lag, self._jump = self._window.length, self._window.scans(_JUMP_S)
         self._strain_per_kN = 1000 / (test.area_mm2 or math.inf) / _SOFTEST_MPA
         self._gauge_mm = getattr(getattr(test, "specimen", None), "gauge_length", None) or 10.0
         most_kN = _STIFFEST_MPA * (test.area_mm2 or 100.0) / 1000
         # The most force that a unit of each mode's command can make.
         self.stiffness = {"force": 1.0, "strain": most_kN, "displacement": most_kN / self._gauge_mm}
-        self._past: Block = {}
         self._active: set[str] = set()
         self.spans: dict[str, Span] = {}
         self.rezero(0.0)
+        # Limits may be far wider than the test, and a small specimen's whole force lie within their noise.
+        peak_kN = max(map(abs, plan.spans.get("force", (0.0,))))
+        usual_kN = _USUAL_SPAN_PEAKS * peak_kN or _USUAL_SPAN_MPA * (test.area_mm2 or math.inf) / 1000
+        low, high = self._readable.get("force_kN", (0.0, 0.0))
+        noise_kN = _NOISE * (high - low) if math.isfinite(high - low) else 0.0
+        self._force_width_kN = max(usual_kN, noise_kN)
+        self.fracture = FractureWatch(plan, self._window, 0.02 * self.width("force_kN"), self.stiffness)
 
     def rezero(self, strain_zero: float) -> None:
         """A sensor at the end of its range can show no limit beyond it, so that end is a limit too."""
-        self.spans, self._past = dict(self._given), {}
+        self.spans = dict(self._given)
+        self._window.forget()
         for channel in _MODES.keys() & self._readable.keys():
             zero = strain_zero if channel == "strain" else 0.0
             low, high = (end * _SATURATED - zero for end in self._readable[channel])
@@ -86,14 +103,16 @@ class Guard:
     def expect_change(self) -> None:
         """The specimen is being heated or cooled."""
         self._settled, self._banded = self._plan.hottest_C is None, False
+        if not self._settled:
+            self.fracture.expect_expansion()
 
     def rearm(self) -> None:
         self._active.clear()
 
     def width(self, channel: str) -> float:
-        """From the lower limit to the upper; the scale on which an error is large or small."""
+        """The scale on which an error is large or small: from limit to limit, if they fit the test."""
         low, high = self.spans.get(channel, (-math.inf, math.inf))
-        return high - low
+        return min(high - low, self._force_width_kN if channel == "force_kN" else math.inf)
 
     def once(self, key: str, wrong: bool) -> bool:
         """Whether this has just gone wrong."""
@@ -104,20 +123,27 @@ class Guard:
             return True
         return False
 
-    def scans(self, block: Block, mode: Mode | None, steady_from_s: float) -> list[Alarm]:
+    def scans(
+        self, block: Block, mode: Mode | None, steady_from_s: float, derived: Block | None = None
+    ) -> list[Alarm]:
         """`block` has the frame's own channels and its commands; it has been in `mode` since that time."""
-        rows, past = len(block["time_s"]), self._past
-        names = ["time_s", *(name for name in (*_MODES, *COMMAND.values()) if name in block)]
-        recent = {n: np.concatenate((past[n], block[n])) if n in past else block[n] for n in names}
-        self._past = {name: values[-self._lag :] for name, values in recent.items()}
-        alarms = [*self._fracture(recent, rows, mode), *self._strain_jump(recent, mode)]
+        rows = len(block["time_s"])
+        recent = self._window.add(block | (derived or {}), _WATCHED)
+        alarms = list(self._strain_jump(recent, mode))
         for channel, values in block.items():
             if channel in self.spans or channel.endswith("temperature_C"):
                 alarms += self._limit(channel, float(np.fmin.reduce(values)), float(np.fmax.reduce(values)))
         if mode is not None:
             alarms += self._following(recent, rows, mode, steady_from_s)
+        elif "force_kN" in block:
+            alarms += self._weight(block)
+        limit_mm = self.spans.get("displacement_mm", (0.0, math.inf))[1]
+        broke = self.fracture.scans(recent, rows, mode, limit_mm)
         if self._plan.ends_in_fracture and any(a.name in ("strain", "displacement") for a in alarms):
-            alarms[:0] = self._parted(recent)
+            widths = {channel: self.width(channel) for channel in ("strain", "displacement_mm")}
+            broke = broke or self.fracture.dropped(recent, widths)
+        if self.once("fracture", broke is not None) and broke:
+            alarms.insert(0, Alarm("fracture", broke.message, True, broke.at_s))  # it sets off the others
         return alarms
 
     def readings(self, readings: dict[str, float]) -> list[Alarm]:
@@ -142,15 +168,26 @@ class Guard:
         if channel.endswith("temperature_C"):
             if self.once(f"{channel} broken", math.isnan(most)):
                 yield Alarm("thermocouple", f"a thermocouple is broken: there is no {label(channel)}")
-            name, high = ("temperature", self.hottest_C) if most > self.hottest_C else (name, high)
+            ceiling_C = self._ceilings_C.get(channel, math.inf if self.cooling_off else -math.inf)
+            self._ceilings_C[channel] = min(ceiling_C, most + _RISE_K)
+            if self.once(f"{channel} too high", most > max(self.hottest_C, ceiling_C)):
+                yield Alarm("temperature", _beyond(channel, most, self.hottest_C))
         elif channel in self.spans and self.once(f"{channel} missing", math.isnan(most)):
             yield Alarm("doubt", f"there is no reading of the {label(channel)}, so its limits do not act")
-        if channel == "strain" and not self._settled:
+        if channel == "strain" and (self.awaits_zero or not self._settled):
             low, high = low - self._thermal, high + self._thermal
         if self.once(channel, least < low or most > high):
             seen, limit = (least, low) if least < low else (most, high)
-            message = f"the {label(channel)} was {amount(channel, seen)}, beyond its limit of "
-            yield Alarm(name, message + amount(channel, limit), of_frame=channel in _MODES)
+            yield Alarm(name, _beyond(channel, seen, limit), of_frame=channel in _MODES)
+
+    def _weight(self, block: Block) -> Iterator[Alarm]:
+        """A dead weight is a command too. A knock against the lever is soon over."""
+        time_s, force_kN = float(block["time_s"][-1]), float(block["force_kN"][-1])
+        wanted_kN = self.weight_kN
+        if wanted_kN is None or not abs(force_kN / wanted_kN - 1) > WEIGHT_TOLERANCE:
+            self._weight_right_s = time_s
+        if self.once("weight", time_s - self._weight_right_s > _WEIGHT_SETTLES_S) and wanted_kN:
+            yield Alarm("following_error", wrong_weight(force_kN, wanted_kN), True)
 
     def _following(self, recent: Block, rows: int, mode: Mode, steady_from_s: float) -> Iterator[Alarm]:
         channel = FEEDBACK[mode]
@@ -184,68 +221,34 @@ class Guard:
             return
         if mode != "strain" and "displacement_mm" not in recent:
             return  # nothing tells a slip from a specimen that gives way
-        steps, allowed = np.abs(self._change(recent["strain"], self._jump)), self._settings.strain_jump
-        jump = 0.0
+        steps, allowed = np.abs(change(recent["strain"], self._jump)), self._settings.strain_jump
+        jumps = np.empty(0, dtype=int)
         if np.fmax.reduce(steps) > allowed:
             if mode == "strain":
                 explained = 2 * np.nan_to_num(
-                    np.fmax.reduce(np.abs(self._change(recent[COMMAND[mode]], self._jump)))
+                    np.fmax.reduce(np.abs(change(recent[COMMAND[mode]], self._jump)))
                 )
             else:
                 force, travel = (
-                    np.nan_to_num(np.abs(self._change(recent.get(name, 0 * recent["strain"]), self._jump)))
+                    np.nan_to_num(np.abs(change(recent.get(name, 0 * recent["strain"]), self._jump)))
                     for name in ("force_kN", "displacement_mm")
                 )
                 # A specimen that yields or necks takes the actuator with it; an extensometer does not.
                 usual = np.quantile(steps, 0.5, method="lower")  # of just two steps, not the jump
                 explained = force * self._strain_per_kN + travel / self._gauge_mm + 3 * usual
-            seen = self._unbroken(recent, self._jump) if mode == "strain" else True
-            jump = steps[(steps - explained > allowed) & seen].max(initial=0.0)
-        if self.once("strain_jump", jump > 0):
-            message = f"the strain jumped by {amount('strain', jump)}: the extensometer has slipped"
-            yield Alarm("strain_jump", message, True)
+            seen = self._window.unbroken(recent, self._jump) if mode == "strain" else True
+            jumps = np.flatnonzero((steps - explained > allowed) & seen)
+        if self.once("strain_jump", len(jumps) > 0):
+            message = (
+                f"the strain jumped by {amount('strain', steps[jumps].max())}: the extensometer has slipped"
+            )
+            yield Alarm("strain_jump", message, True, float(recent["time_s"][jumps[0] + 1]))
 
-    def _fracture(self, recent: Block, rows: int, mode: Mode | None) -> Iterator[Alarm]:
-        """The force is lost all at once: unasked, or with the actuator beyond where it was under load.
 
-        A quick cycle loses its force as suddenly, and may move the actuator by less than its noise.
-        """
-        force, travel = recent.get("force_kN"), recent.get("displacement_mm")
-        if force is None or travel is None:
-            return
-        least_kN, highest_kN, broke_kN = 0.02 * self.width("force_kN"), force.max(), 0.0
-        if highest_kN > least_kN and force.min() < 0.1 * highest_kN:
-            parted = travel > np.fmax.accumulate(np.where(force > least_kN, travel, -math.inf)) + _PARTED_MM
-            eased_kN = np.full(len(force), math.inf)
-            if mode is not None:
-                command = recent[COMMAND[mode]]
-                eased_kN = np.fmax.accumulate(np.fmax.accumulate(command) - command) * self.stiffness[mode]
-            for scans in {1, self._jump, self._break}:
-                before, after = force[:-scans], force[scans:]
-                lost = (np.abs(after) < 0.1 * before) & (before > least_kN)
-                lost[:-rows] = False  # those were judged when more of their past was known
-                if lost.any():
-                    # When the oil pressure goes, the specimen pulls the actuator back.
-                    unasked = (eased_kN[scans:] < before / 2) & (self._change(travel, scans) >= 0)
-                    lost &= (unasked | parted[scans:]) & self._unbroken(recent, scans)
-                    broke_kN = before[lost].max(initial=broke_kN)
-        if self.once("fracture", broke_kN > 0):
-            yield Alarm("fracture", f"the specimen broke at {amount('force_kN', broke_kN)}", True)
+def wrong_weight(force_kN: float, wanted_kN: float) -> str:
+    seen, wanted = (amount("force_kN", force) for force in (force_kN, wanted_kN))
+    return f"the load cell reads {seen} where a dead weight of {wanted} should hang"
 
-    def _unbroken(self, recent: Block, scans: int) -> NDArray[np.bool_]:
-        """Where no scan is missing in between: across a gap anything may change."""
-        return self._change(recent["time_s"], scans) < (scans + 0.5) * self._scan_s
 
-    def _parted(self, recent: Block) -> Iterator[Alarm]:
-        """Under a dead weight there may be no force to lose: the load train drops through its limit."""
-        for channel in recent.keys() & {"strain", "displacement_mm"}:
-            steps = np.diff(recent[channel])
-            if len(steps) and np.fmax.reduce(steps) > 0.1 * self.width(channel):
-                yield Alarm(
-                    "fracture", f"the specimen broke: its {label(channel)} leapt past the limit", True
-                )
-                return
-
-    @staticmethod
-    def _change(values: Array, scans: int) -> Array:
-        return values[scans:] - values[:-scans]
+def _beyond(channel: str, seen: float, limit: float) -> str:
+    return f"the {label(channel)} was {amount(channel, seen)}, beyond its limit of {amount(channel, limit)}"

@@ -11,9 +11,11 @@ from typing import Any, Literal, Protocol, TypeVar
 import numpy as np
 
 from dogbone.analysis.blocks import Block, join
+from dogbone.daq.channels import BROKEN, PULLING, UNDER_LOAD
 from dogbone.daq.control.actuator import Actuator
 from dogbone.daq.control.interlocks import Alarm, Guard
 from dogbone.daq.control.refusal import Refusal
+from dogbone.daq.control.responses import State, decide
 from dogbone.daq.errors import InputError
 from dogbone.daq.findings import Analysis, Event, Findings
 from dogbone.daq.record import Recorder
@@ -27,6 +29,7 @@ Hands = Callable[[str, Any], None]
 """Does what a prompt asks of the operator, given its action and value. Only a simulated rig has hands."""
 
 _REPEAT_AFTER_S = 600.0
+_FIRST_SIGN_S = 120.0
 
 
 class Accessory(Protocol):
@@ -65,6 +68,7 @@ class Run:
         self.machine_tripped = False  # by its controller or its watchdog
         self.accessories: Sequence[Accessory] = ()
         self.marks: dict[str, float] = {}  # constant channels, to store with every scan
+        self.row_wanted = False
         self.paused_s = 0.0  # for how long, in all, a stalled link has made the moves stand still
         self.derive: Callable[[Block], Block] | None = None  # further channels, to store with every scan
         self.step, self.step_ends_s = "start", math.nan
@@ -87,7 +91,7 @@ class Run:
         self._loop, self._hands = asyncio.get_running_loop(), hands
         self._waiting: list[tuple[Callable[[], bool], asyncio.Future[None]]] = []
         self._listeners: list[Callable[[Block], None]] = []
-        self._force_was_lost = False
+        self._first_sign_s = -math.inf  # when a force stopped following its command
         self._said: dict[str, float] = {}
 
     def now(self) -> float:
@@ -165,6 +169,11 @@ class Run:
         asked_s = self.now()
         await self.until(lambda: self.readings["time_s"] > asked_s)
 
+    async def store_now(self) -> None:
+        """Has the next scan stored and analysed, whatever the pace."""
+        self.row_wanted = True
+        await self.fresh()
+
     @contextmanager
     def listening(self, listener: Callable[[Block], None]) -> Iterator[None]:
         """Gives the listener every scan, before any is left out, with the latest temperatures on it."""
@@ -207,7 +216,7 @@ class Run:
             self.results |= findings.results
         for event in findings.events:
             self._announce(event)
-        if findings.end is None:
+        if findings.end is None or (findings.broken and self.cause and self.recall("broken") is False):
             return
         if self.rig.mode != "monitor":
             self.end(Cause("finished", findings.end, broken=findings.broken))
@@ -217,6 +226,8 @@ class Run:
 
     def recall_findings(self, results: dict[str, Any], ended: Findings) -> None:
         """On a resume. A test that had met its end has only its stop path left to take."""
+        if ended.broken and self.recall("broken") is False:  # it has borne force since
+            ended = Findings()
         broken = ended.broken or bool(self.recall("broken"))
         end = self.recall("ended") or ended.end or ("the specimen has broken" if broken else None)
         self.take(Findings(results=results, end=end, broken=broken))
@@ -232,42 +243,52 @@ class Run:
                 future.set_exception(error)
 
     def raise_alarm(self, alarm: Alarm) -> None:
-        if alarm.name == "doubt":
-            self.warn(alarm.name, alarm.message)
-            return
-        if alarm.name == "strain_jump" and self.prompt is not None:  # the operator's hands are on the rig
-            return
-        action = "unload" if alarm.name == "fracture" else getattr(self.test.interlocks.actions, alarm.name)
-        if self.rig.mode == "monitor" or action == "warn":
-            self.warn(alarm.name, alarm.message, "alarm")
-            return
-        if action == "shut-down":
+        state = State(
+            "stopping" if self.cause else "held" if self.held else "running",
+            self.rig.mode,
+            broken=bool(self.cause and self.cause.broken),
+            hands_on=self.prompt is not None,
+        )
+        response = decide(state, alarm, self.test.interlocks.actions)
+        if response.cut_heat:
             self.too_hot.set()
-        if alarm.name == "fracture":
-            self.warn("fracture", alarm.message, "fracture")
-            if self._force_was_lost:  # the following error was only the first sign of it
-                self.cause, self._force_was_lost = None, False
-            self.end(Cause("finished", alarm.message, broken=True))
-        elif self.cause is not None:  # the stop path watches the frame by itself
-            expected = alarm.of_frame or (self.cause.broken and action != "shut-down")
-            self.warn(alarm.name, alarm.message, "info" if expected else "alarm")
-        elif action == "hold":
+        if response.do == "hold":
             self.event("alarm", alarm.message)
-            if self.held is None:
-                self.held = alarm
-                self.changed.set()
-        else:
-            self._force_was_lost = alarm.name == "following_error" and self.frame.mode == "force"
-            self.end(Cause("tripped", alarm.message, heat_first=action == "shut-down", urgent=alarm.of_frame))
+            self.held = alarm
+            if self.actuator is not None:
+                self._mark_unloading()
+            self.changed.set()
+        elif response.say:
+            self.warn(alarm.name, alarm.message, response.say)
+        if response.do == "end as broken":
+            if self.now() < self._first_sign_s + _FIRST_SIGN_S:  # the following error was the fracture
+                self.cause, self._first_sign_s = None, -math.inf
+            self.end(Cause("finished", alarm.message, broken=True))
+        elif response.do == "trip":
+            if alarm.name == "following_error" and (self.actuator is None or self.actuator.mode == "force"):
+                self._first_sign_s = self.now()
+            self.end(Cause("tripped", alarm.message, heat_first=response.cut_heat, urgent=alarm.of_frame))
 
     def end(self, cause: Cause) -> None:
-        """Starts the stop path. Only the first cause counts, but a fracture is never overlooked."""
+        """Starts the stop path. Only the first cause counts, but heat and fracture are never overlooked."""
+        if cause.heat_first:
+            self.too_hot.set()
+        if cause.broken:
+            self._set_broken(True)
         if self.cause is None:
             self.cause = cause
+            self._mark_unloading()
             self.event("trip" if cause.status == "tripped" else "end", cause.reason)
             self.changed.set()
         elif cause.broken and not self.cause.broken:
-            self.cause = replace(self.cause, broken=True)
+            self.cause = replace(self.cause, broken=True, reason=f"{self.cause.reason}; the specimen broke")
+
+    def whole_after_all(self, reason: str) -> None:
+        """A specimen that bears tension is not broken, whatever was thought. The test can be resumed."""
+        self._set_broken(False)
+        self.keep("ended", None)
+        self.cause = Cause("tripped", reason)
+        self.event("trip", reason)
 
     def fail(self, error: Exception) -> None:
         if isinstance(error, Refusal | InstrumentError | InputError):
@@ -291,6 +312,14 @@ class Run:
         self.tasks.add(task)
         task.add_done_callback(done)
         return task
+
+    def _set_broken(self, broken: bool) -> None:
+        self.marks[BROKEN] = float(broken)
+        self.keep("broken", broken)
+
+    def _mark_unloading(self) -> None:
+        """So that no analysis takes what dogbone does next for something that the specimen did."""
+        self.marks |= {mark: 0.0 for mark in (UNDER_LOAD, PULLING) if mark in self.marks}
 
     def _announce(self, event: Event) -> None:
         if event.kind in ("alarm", "trip"):

@@ -74,6 +74,14 @@ class Sampler:
                     high[:], low[:] = row, row
         return done + self._block(kept)
 
+    def cut(self) -> list[Block]:
+        """Keeps the last scan, and the next."""
+        kept: list[Row] = []
+        if self._tag is not None:
+            self._keep(kept)
+            self._due = self._last[0]
+        return self._block(kept)
+
     def finish(self) -> list[Block]:
         """What is still held back. The next scan starts afresh."""
         kept: list[Row] = []

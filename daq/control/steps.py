@@ -6,11 +6,12 @@ import math
 import numpy as np
 
 from dogbone.analysis.blocks import Block, join
-from dogbone.daq.channels import amount
+from dogbone.daq.channels import UNDER_LOAD, amount
 from dogbone.daq.control.actuator import Leg
-from dogbone.daq.control.interlocks import ROOM_C
+from dogbone.daq.control.interlocks import ROOM_C, WEIGHT_TOLERANCE
 from dogbone.daq.control.refusal import Refusal
 from dogbone.daq.control.run import Run
+from dogbone.daq.control.weights import hang_weight, lift_weight
 from dogbone.daq.sections import Bar, Temperature
 from dogbone.daq.text import span
 from dogbone.drivers.interfaces import FEEDBACK, Mode
@@ -23,6 +24,7 @@ _FULL_POWER_K = 50.0  # so far below its set-point, a controller gives all the h
 _MOST_OFFSET_K = 50.0
 _CHECK_STRAIN = 0.0003
 _CHECK_CYCLES = 3
+_CATCHING_UP_S = 0.5  # of a servo, at the end of a ramp
 
 
 def heating_steps(temperature: Temperature | None) -> Steps:
@@ -45,15 +47,38 @@ def unloading_step(*, hot: bool) -> tuple[str, float]:
 
 async def prepare(run: Run, temperature: Temperature | None, specimen: Bar) -> None:
     """The strain is zeroed last, so that it holds no thermal expansion."""
+    run.guard.awaits_zero = not run.recall("zeroed")
     await heat(run, temperature)
-    await check_modulus(run, specimen)
+    if run.actuator is not None:
+        await check_modulus(run, specimen)
     await zero_strain(run)
 
 
 async def unload(run: Run) -> None:
     """Zero force, kept there. A dead weight is the operator's to lift."""
+    if run.plan.steady_load:
+        run.marks[UNDER_LOAD] = 0.0
     if run.actuator is not None:
         await run.actuator.unload()
+    else:
+        await lift_weight(run)
+
+
+async def cool_off(run: Run) -> None:
+    """A test may be resumed while its furnace is still above the limit. It then waits, with the heat off."""
+
+    def below() -> bool:
+        return not any(
+            v > run.guard.hottest_C for n, v in run.readings.items() if n.endswith("temperature_C")
+        )
+
+    if run.furnace is None or below():
+        return
+    await run.insist(run.furnace.heat_off)
+    await unload(run)
+    run.begin(f"cool to below {run.guard.hottest_C:g} °C")
+    if not await run.until(below, 4 * _PATIENCE_S):
+        raise Refusal("the furnace stays above its limit with the heat off; cut its power", heat_first=True)
 
 
 async def heat(run: Run, temperature: Temperature | None) -> None:
@@ -69,7 +94,7 @@ async def heat(run: Run, temperature: Temperature | None) -> None:
     target, tolerance = temperature.target, temperature.tolerance
     wanted = {"temperature_C": target, "setpoint_C": target + run.recall("furnace_offset_K", 0.0)}
     kept_hot = run.recall("soaked") and all(abs(run.readings[n] - wanted[n]) <= 2 * tolerance for n in wanted)
-    if not (kept_hot and run.plan.steady_load):
+    if not (kept_hot and run.plan.steady_load and run.recall("loaded")):
         await unload(run)
     if kept_hot:
         await run.insist(lambda: furnace.ramp(wanted["setpoint_C"], temperature.ramp))
@@ -224,6 +249,7 @@ async def zero_strain(run: Run) -> None:
     run.keep("strain_zero", zero)
     run.keep("zeroed", True)
     run.guard.rezero(zero)
+    run.guard.awaits_zero = False
     run.event("zero", f"strain counts from here, where the extensometer reads {amount('strain', zero)}")
     await run.fresh()
 
@@ -254,12 +280,15 @@ async def load(run: Run, force_kN: float, duration_s: float) -> None:
     """Applies a steady force: over this time, or by the operator's hand on a dead-weight frame."""
     if run.actuator is not None:
         run.begin(f"load to {amount(FEEDBACK['force'], force_kN)}", duration_s)
+        if abs(run.readings["force_kN"] / force_kN - 1) > WEIGHT_TOLERANCE:
+            run.marks[UNDER_LOAD] = 0.0
         await approach(run, "force", force_kN, abs(force_kN) / duration_s)
-    elif not run.recall("loaded"):
-        run.begin("load")
-        await run.ask(f"Apply the dead weight of {amount('force_kN', force_kN)}", "weight", force_kN)
+        await asyncio.sleep(_CATCHING_UP_S)
+        await run.fresh()
+    else:
+        await hang_weight(run, force_kN)
     run.keep("loaded", True)
-    await run.fresh()
+    run.marks[UNDER_LOAD] = 1.0
 
 
 async def wait_for_end(run: Run, step: str, duration_s: float | None = None) -> None:

@@ -8,6 +8,7 @@ from dogbone.daq.channels import amount
 from dogbone.daq.control.actuator import Actuator
 from dogbone.daq.control.interlocks import Alarm
 from dogbone.daq.control.run import Accessory, Cause, Run
+from dogbone.daq.control.weights import weight_hangs
 from dogbone.daq.text import span
 
 _COOL_C = 60.0
@@ -33,9 +34,10 @@ class Stop:
         """False if the machine could not be confirmed safe."""
         run, frame = self._run, self._run.actuator
         run.guard.expect_change()
+        run.guard.weight_kN = None
         if cause.status == "finished":  # should the PC die while it cools, a resume must not test on
             run.keep("ended", cause.reason)
-        if cause.heat_first or frame is None:
+        if frame is None:
             run.too_hot.set()
         heat = run.spawn(self._heat_off_when_told())
         others = [run.spawn(self._make_safe(accessory)) for accessory in run.accessories]
@@ -49,7 +51,7 @@ class Stop:
         if run.too_hot.is_set():
             await asyncio.wait([heat])
         await asyncio.gather(*others)
-        if run.rig.mode == "dead-weight" and run.recall("loaded") and not self._broken:
+        if run.rig.mode == "dead-weight" and weight_hangs(run) and not self._broken:
             run.event("alarm", "the dead weight is still on the specimen: take it off")
         if safe and self._heat_is_off:
             safe = await self._cool(cause)
@@ -63,6 +65,14 @@ class Stop:
         return self._run.cause is not None and self._run.cause.broken
 
     @property
+    def _bears_tension(self) -> bool:
+        return self._run.readings["force_kN"] > self._run.guard.fracture.least_kN
+
+    @property
+    def _pressed(self) -> bool:
+        return self._run.readings["force_kN"] < -self._run.guard.fracture.least_kN
+
+    @property
     def _hot(self) -> bool:
         """Also if it is not known."""
         readings = self._run.readings
@@ -73,15 +83,18 @@ class Stop:
         if not frame.engaged:  # yet after a resume it may grip a specimen that is hot, or loaded
             if "force_kN" not in run.readings and not await run.until(lambda: True, self._patience_s):
                 return await self._last_resort("the frame could not be read")
-            if self._broken or (frame.unloaded and not self._hot):
+            if not self._hot and (frame.unloaded or (self._broken and not self._bears_tension)):
                 return True
-            if not frame.driver.abilities.switches_mode and cause.status != "finished":
+            by_hand = not frame.driver.abilities.switches_mode
+            if self._broken and by_hand and not self._bears_tension:
+                return True
+            if by_hand and cause.status != "finished":
                 run.event("alarm", "dogbone had not yet been given the frame: unload it at its console")
                 return not self._hot
         if not self._broken and await self._unload(frame, cause.urgent):
             return not run.machine_tripped or await self._keep_tripped()
         if self._broken:
-            return await self._hold_position(frame)
+            return await self._hold_position(frame) and await self._relieve(frame)
         force = amount("force_kN", run.readings["force_kN"])
         return await self._last_resort(f"zero force could not be confirmed (the last reading was {force})")
 
@@ -119,7 +132,6 @@ class Stop:
     async def _hold_position(self, frame: Actuator) -> bool:
         """With no specimen to push against, force control runs the actuator to the end of its travel."""
         self._run.begin("hold position")
-        self._run.keep("broken", True)
         if self._run.machine_tripped:
             return await self._keep_tripped()
         if frame.can("displacement"):
@@ -132,6 +144,21 @@ class Stop:
         await self._last_resort("the specimen has broken, and the actuator could not be held")
         self._run.too_hot.set()  # there is nothing left for the cooling to harm
         return False
+
+    async def _relieve(self, frame: Actuator) -> bool:
+        """Unloads a specimen that is whole after all, and parts halves that are pressed together."""
+        run = self._run
+        if run.machine_tripped or frame.mode != "displacement":
+            return True
+        if self._bears_tension or self._pressed:  # not by a reading from before the position was held
+            await run.until(lambda: run.readings["time_s"] > frame.steady_from_s + 0.2, self._patience_s)
+        if self._bears_tension:
+            force = amount("force_kN", run.readings["force_kN"])
+            run.whole_after_all(f"the specimen was taken for broken, but bears {force}")
+            return await self._secure(frame, Cause("tripped", "", urgent=True))
+        if self._pressed and not await self._attempt("part the halves", frame.back_off, 100):
+            return await self._last_resort("the halves of the specimen are pressed together")
+        return True
 
     async def _keep_tripped(self) -> bool:
         """A controller that no longer obeys may still have its pressure on, and grip the specimen."""
@@ -162,7 +189,7 @@ class Stop:
         bounds = {}
         for channel in ("force_kN", "displacement_mm"):
             (low, high), now = run.guard.spans[channel], run.readings[channel]
-            margin = 0.1 * (high - low)
+            margin = 0.1 * run.guard.width(channel)
             if from_zero and channel == "force_kN":
                 low, high = -margin, margin
             bounds[channel] = (min(low, now - margin), max(high, now + margin))
@@ -207,10 +234,11 @@ class Stop:
         """Stays for as long as it is of use. False if the frame went out of control meanwhile."""
         run, frame = self._run, self._run.actuator
         # A specimen that was wrongly taken for broken would be pulled apart, so it is watched too.
-        watched = frame is not None and frame.engaged and not run.machine_tripped
-        gripped = watched and not self._broken
+        watched = frame is not None and "force_kN" in run.readings and not run.machine_tripped
+        gripped = watched and run.frame.engaged and not self._broken
         trimming = gripped and not run.frame.can("force")
-        if cause.status in ("stopped", "interrupted") and not trimming:
+        held = watched and self._broken and run.frame.mode == "displacement"
+        if cause.status in ("stopped", "interrupted") and not (trimming or held):
             return True
         run.begin("cool")
         started_s, hottest = run.now(), -math.inf
@@ -231,17 +259,23 @@ class Stop:
                 run.event("alarm", f"the furnace is still at {now_C:.0f} °C, {late}: cut its power")
                 self._heat_is_off = False
                 return True
-            return self.hurry or not now_C > _COOL_C or (falling and cause.status == "tripped")
+            return self.hurry or not now_C > _COOL_C or (falling and cause.status == "tripped" and not held)
 
         def silent() -> bool:
             return run.health["frame"] == "silent"
 
+        def changed() -> bool:
+            if held:
+                return (self._bears_tension or self._pressed) and not run.machine_tripped
+            return gripped and self._broken
+
         give_up_s = started_s + _LONGEST_COOLING_S
-        while not await run.until(lambda: lost() or (gripped and self._broken) or done(), self._patience_s):
+        while not await run.until(lambda: lost() or changed() or done(), self._patience_s):
             if silent() or run.now() > give_up_s:
                 break
-        if gripped and self._broken:
-            return await self._hold_position(run.frame) and await self._cool(cause)
+        if changed():
+            safe = (held or await self._hold_position(run.frame)) and await self._relieve(run.frame)
+            return safe and await self._cool(run.cause or cause)
         if lost() or (gripped and silent()):
             await self._last_resort("zero force was lost while the specimen cooled")
             if trimming and run.rig.fallback == "hold" and not cause.heat_first:
@@ -252,9 +286,9 @@ class Stop:
     async def _make_safe(self, accessory: Accessory) -> None:
         await self._attempt("switch off an instrument", accessory.make_safe)
 
-    async def _attempt(self, what: str, action: Callable[[], Awaitable[object]]) -> bool:
+    async def _attempt(self, what: str, action: Callable[[], Awaitable[object]], ticks: int = 5) -> bool:
         try:
-            async with asyncio.timeout(_LINK_PATIENCE_S + 5 * self._tick_s):
+            async with asyncio.timeout(_LINK_PATIENCE_S + ticks * self._tick_s):
                 await self._run.insist(action)
         except Exception as error:
             self._run.warn(what, f"could not {what} ({str(error) or 'no answer'}); do it by hand", "alarm")

@@ -7,10 +7,12 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, suppress
 from typing import Any
 
+from dogbone.daq.channels import UNDER_LOAD
 from dogbone.daq.control.bookkeeping import Bookkeeper
 from dogbone.daq.control.intake import Intake
 from dogbone.daq.control.interlocks import Alarm
 from dogbone.daq.control.run import Cause, Run
+from dogbone.daq.control.steps import cool_off
 from dogbone.daq.control.stopping import Stop
 from dogbone.daq.process import handling
 
@@ -80,6 +82,7 @@ class Supervisor:
         run.guard.rearm()
         if run.step == "held":  # until the procedure names its next step
             run.step = "going on"
+        await cool_off(run)
         await (run.test.monitor(run) if run.rig.mode == "monitor" else run.test.procedure(run))
         await run.fresh()
         await run.fresh()
@@ -90,15 +93,17 @@ class Supervisor:
         """At zero force and at temperature; a steady load stays on."""
         run = self.run
         run.begin("held")
+        run.guard.weight_kN = None  # the operator may lift it
         furnace, setpoint_C = run.furnace, run.readings.get("setpoint_C", math.nan)
         if furnace is not None and run.plan.cycles_temperature and math.isfinite(setpoint_C):
             # First, or the temperature would move on against a strain that stands still.
             await run.insist(lambda: furnace.ramp(setpoint_C, None))
-        if run.actuator is not None and run.actuator.engaged:
-            if run.held == "operator" and run.plan.steady_load and run.recall("loaded"):
-                await run.actuator.freeze()
-            else:
-                await run.actuator.unload(urgent=isinstance(run.held, Alarm) and run.held.of_frame)
+        if (frame := run.actuator) is None:
+            return
+        if run.held == "operator" and run.plan.steady_load and run.marks.get(UNDER_LOAD):
+            await frame.freeze()
+        elif frame.engaged or frame.driver.abilities.switches_mode or not frame.unloaded:
+            await frame.unload(urgent=isinstance(run.held, Alarm) and run.held.of_frame)
 
     def _interrupt(self, reason: str) -> None:
         if self.run.cause is not None:

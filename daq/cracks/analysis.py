@@ -21,7 +21,7 @@ from dogbone.daq.cracks.outlook import Outlook
 from dogbone.daq.cracks.sections import Cracked, Dcpd, Growth
 from dogbone.daq.cracks.sources import readings
 from dogbone.daq.errors import InputError
-from dogbone.daq.findings import Findings, timed_event
+from dogbone.daq.findings import Breakage, Findings, timed_event
 
 NAN = math.nan
 
@@ -104,9 +104,12 @@ class CrackAnalysis:
         self._warned: Counter[int] = Counter()
         self._flags = self._zeros = self._missed = self._spoilt = 0
         self._ended = self._live = False
+        self._counter = Breakage()  # the last cycles may have had no reading
         self._restart()
 
     def feed(self, stream: str, block: Block) -> Findings:
+        if READS_POTENTIAL in block:
+            self._counter.feed(block)
         if self._source is None:
             self._live |= READS_POTENTIAL in block
             self._choose(stream, block)
@@ -329,6 +332,8 @@ class CrackAnalysis:
         found, self._found = self._found, Findings()
         if self._rows or final:
             found.results = self._results()
+        if final and "cycles" in found.results and self._counter.last_cycle:
+            found.results["cycles"] = self._counter.last_cycle
         columns = (*_SHARED, *self._mechanism.columns)
         if self._rows:
             found.rows["cracks"], self._rows = _table(self._rows, (*columns, "potential_V")), array("d")

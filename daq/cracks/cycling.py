@@ -38,7 +38,8 @@ class CrackCycling:
     ) -> None:
         """Until the crack has that length, or cycle `last` is done."""
         run, drop = self._run, self._drop
-        if self._crack_mm >= until_mm or run.cycle >= (last or math.inf):
+        unread = drop is not None and run.recall("read_at_cycle") != run.cycle
+        if self._crack_mm >= until_mm or (run.cycle >= (last or math.inf) and not unread):
             return
         run.begin(step)
         wave = self._wave(loading, start_mm)
@@ -93,3 +94,4 @@ class CrackCycling:
 
     async def _read(self, drop: PotentialDrop, high_kN: float, low_kN: float) -> None:
         await drop.read(self._run, cycle=self._run.cycle, force_max_kN=high_kN, force_min_kN=low_kN)
+        self._run.keep("read_at_cycle", self._run.cycle)

@@ -1,5 +1,6 @@
 """Creep crack growth under constant force, after ASTM E1457. See docs/ccg.md."""
 
+import asyncio
 from collections.abc import Sequence
 from typing import Annotated, Self
 
@@ -86,10 +87,20 @@ class CreepCrackGrowth(CrackTest):
         await steps.heat(run, self.temperature)
         await steps.load(run, loading.force, loading.ramp)
         drop.follow()
-        duration_s = self.stop.duration
-        left_s = duration_s and max(0.0, duration_s - 3600 * run.results.get("time_under_load_h", 0.0))
-        await steps.wait_for_end(run, "follow the crack", left_s)
-        run.end(Cause("finished", f"the test has been under load for {span(duration_s or 0)}"))
+        if (duration_s := self.stop.duration) is None:
+            await steps.wait_for_end(run, "follow the crack")
+            return
+
+        def left_s() -> float:
+            """The analysis counts only the time in which force and heat were measured to be on."""
+            return max(0.0, duration_s - 3600 * float(run.results.get("time_under_load_h", 0.0)))
+
+        await steps.wait_for_end(run, "follow the crack", left_s())
+        await drop.read(run)
+        while left_s():
+            await asyncio.sleep(max(left_s(), 1.0))
+            await drop.read(run)
+        run.end(Cause("finished", f"the test has been under load for {span(duration_s)}"))
 
     async def monitor(self, run: Run) -> None:
         PotentialDrop.of(run).follow()

@@ -1,14 +1,16 @@
 """Creep under a constant force or a dead weight, to rupture or to a limit of strain or time."""
 
+import asyncio
+import math
 from typing import Self
 
 from pydantic import model_validator
 
-from dogbone.daq.channels import amount
+from dogbone.daq.channels import UNDER_LOAD, amount
 from dogbone.daq.control import steps
 from dogbone.daq.control.actuator import Leg
 from dogbone.daq.control.run import Run
-from dogbone.daq.creep import UNDER_LOAD, CreepAnalysis, CreepReport, CreepStop
+from dogbone.daq.creep import CreepAnalysis, CreepReport, CreepStop
 from dogbone.daq.findings import Analysis
 from dogbone.daq.plan import Plan
 from dogbone.daq.sections import Bar, Force, Stress, Temperature
@@ -17,6 +19,7 @@ from dogbone.daq.text import either, span
 from dogbone.drivers.settings import Seconds, Settings
 
 _STORE_S = 60.0
+_DAY_S = 86_400.0
 _DENSE_LEGS = 4  # each ten times as long as the one before, and stored a tenth as densely
 
 
@@ -83,24 +86,21 @@ class Creep(Test):
         force_kN, loading = self.needs(self.force_kN, "[loading]"), self.needs(self.loading, "[loading]")
         if not run.recall("loaded"):
             run.marks[UNDER_LOAD] = 0.0
-        try:
-            await steps.heat(run, self.temperature)
-            if run.actuator is not None:
-                await steps.check_modulus(run, self.specimen)
-            await steps.zero_strain(run)
-            await steps.load(run, force_kN, loading.time)
-            if run.actuator is not None:  # the servo catches up before the loading strain is read
-                await run.actuator.ramp(force_kN, 0.5)
-            run.marks[UNDER_LOAD] = 1.0
-            done_s = 3600 * (run.results.get("time_under_load_h") or 0.0)
-            run.begin("creep", self.stop.duration and self.stop.duration - done_s)
-            if run.actuator is not None and not done_s:  # primary creep is quick
-                paces = [run.plan.store_s / 10**k for k in range(_DENSE_LEGS - 1, 0, -1)]
-                await run.actuator.follow(Leg(force_kN, 100 * pace, store_s=pace) for pace in paces)
-            await run.until(lambda: False)
-        finally:
-            if run.cause is not None:  # a hold leaves the load on
-                run.marks[UNDER_LOAD] = 0.0
+        await steps.prepare(run, self.temperature, self.specimen)
+        await steps.load(run, force_kN, loading.time)
+
+        def left_s() -> float:
+            return (self.stop.duration or math.inf) - 3600 * (run.results.get("time_under_load_h") or 0.0)
+
+        run.begin("creep", self.stop.duration and left_s())
+        ends_s = run.now() + left_s()
+        if run.actuator is not None and not run.results.get("time_under_load_h"):  # primary creep is quick
+            paces = [run.plan.store_s / 10**k for k in range(_DENSE_LEGS - 1, 0, -1)]
+            await run.actuator.follow(Leg(force_kN, 100 * pace, store_s=pace) for pace in paces)
+        while True:  # the analysis ends the test, and need not wait for the next stored row to do so
+            await asyncio.sleep(min(ends_s - run.now(), _DAY_S))
+            await run.store_now()
+            ends_s = run.now() + left_s()
 
 
 TEST = Creep

@@ -4,14 +4,14 @@ from typing import Annotated, Self
 
 from pydantic import model_validator
 
-from dogbone.daq.channels import amount
+from dogbone.daq.channels import PULLING, amount
 from dogbone.daq.control import steps
 from dogbone.daq.control.actuator import Leg
 from dogbone.daq.control.run import Cause, Run
 from dogbone.daq.findings import Analysis
 from dogbone.daq.plan import Plan
 from dogbone.daq.sections import Bar, Strain, StrainRate, Temperature
-from dogbone.daq.tensile import PULLING, TensileAnalysis, TensileReport, TensileStop
+from dogbone.daq.tensile import TensileAnalysis, TensileReport, TensileStop
 from dogbone.daq.testfile import Test
 from dogbone.drivers.interfaces import FEEDBACK, Mode
 from dogbone.drivers.settings import POSITIVE, Settings, unit

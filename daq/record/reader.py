@@ -27,7 +27,7 @@ _ANSWER_WITHIN_S = 10.0
 _MOST_WARNINGS = 50
 _NOT_READINGS = frozenset(
     {"time_s", "start_s", "cycle", "partial"}
-    | {"under_load", "pulling", "cycles_per_block", "modulus_MPa", READS_POTENTIAL}  # a run's marks
+    | {"under_load", "pulling", "broken", "cycles_per_block", "modulus_MPa", READS_POTENTIAL}  # a run's marks
     | {"restart", "open_circuit", "zero_crack_mm"}  # the DCPD's
 )
 
@@ -190,6 +190,7 @@ class Record:
             **dict.fromkeys(("cycles", "failure_cycle", "failure_rule", "crack_mm")),
             "half_life": self.cycle(life / 2) if life else None,
             **results,
+            **({"broken": True} if self.fact("memory.broken") else {}),
             "channels": _channels(ranges, self.fact("area_mm2")),
             "warnings": warnings,
         }

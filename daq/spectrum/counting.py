@@ -13,7 +13,7 @@ from dogbone.analysis.cycles import FLOORS, CycleFinder, CycleSamples
 from dogbone.analysis.failure import FailureJudge, FailureRule, Verdict, fall
 from dogbone.analysis.life.damage import SNCurve
 from dogbone.analysis.loops import LoopMeter
-from dogbone.daq.findings import Findings, timed_event
+from dogbone.daq.findings import Breakage, Findings, timed_event
 from dogbone.daq.sections import Count, FallsTo, Gate
 from dogbone.daq.text import known
 from dogbone.drivers.settings import Seconds, Settings
@@ -82,6 +82,7 @@ class SpectrumAnalysis:
         self._stop, self._curve, self._size, self._planned = stop, curve, cycles_per_block, planned_damage
         self._finder, self._meter = CycleFinder(), meter or LoopMeter(None, None, None)
         self._judge = FailureJudge(FailureRule(stop.peak_falls_to), wary=True)
+        self._breakage = Breakage()
         self._channel: str | None = None
         self._waiting: list[Block] = []
         self._numbered = self._live = self._damaged = False
@@ -100,6 +101,7 @@ class SpectrumAnalysis:
             return findings
         self._numbered = self._numbered or "cycle" in block
         self._live = self._live or BLOCK_SIZE in block
+        self._breakage.feed(block)
         if self._numbered:
             for cycles in self._finder.feed(block):
                 self._take_cycles(cycles, findings)
@@ -115,7 +117,8 @@ class SpectrumAnalysis:
             self._take_cycles(cycles, findings)
         if self._waiting:
             self._take_stretches(findings, last=True)
-        self._announce(self._judge.finish(), findings)
+        broke = self._breakage.cycle
+        self._announce(self._judge.finish(broke and self._size and (broke - 1) // self._size + 1), findings)
         self._table(self._all.counter.residue())
         if self._channel is None and not self._live:
             findings.events.append(
@@ -251,7 +254,7 @@ class SpectrumAnalysis:
     def _announce(self, verdicts: list[Verdict], findings: Findings) -> None:
         for verdict in verdicts:
             if verdict.kind == "failure":
-                text = f"Failure in block {verdict.cycle}: {self._stop.rule}"
+                text = f"Failure in block {verdict.cycle}: {self._rule_in_words()}"
             elif verdict.kind == "fracture":
                 text = f"Fracture in block {verdict.cycle}: the specimen bears no tension"
                 findings.broken = True
@@ -260,10 +263,14 @@ class SpectrumAnalysis:
             findings.events.append(timed_event(self._time_s, verdict.kind, text))
             findings.end = findings.end or text
 
+    def _rule_in_words(self) -> str:
+        return "the specimen fractured" if self._judge.by_fracture else self._stop.rule
+
     def _published(self, findings: Findings) -> Findings:
         findings.rows, self._rows = {table: join(parts) for table, parts in self._rows.items()}, {}
         count, damage = self._all.total(self._all.counter.residue(), self._gate)
         failed = self._judge.failure_cycle
+        broke = self._breakage.cycle if self._judge.by_fracture else None
         results: dict[str, Any] = {
             "cycles": self._cycle if self._numbered else int(count),
             "blocks": self._size and self._cycle // self._size,
@@ -275,8 +282,8 @@ class SpectrumAnalysis:
             "planned_damage_per_block": self._planned,
             "predicted_blocks": 1 / self._last_block[1] if self._last_block[1] > 0 else None,
             "failure_block": failed,
-            "failure_cycle": failed and self._size and (failed - 1) * self._size + 1,
-            "failure_rule": self._stop.rule if self._size else None,
+            "failure_cycle": broke or (failed and self._size and (failed - 1) * self._size + 1),
+            "failure_rule": self._rule_in_words() if self._size else None,
             "peak_column": "stress_max_MPa"
             if self._meter.area_mm2 or self._channel == "stress_MPa"
             else "force_max_kN",
