@@ -12,6 +12,7 @@ from urllib.parse import quote
 
 from dogbone.daq.record import Record
 from dogbone.daq.record.reader import LIVE, latest_readings
+from dogbone.daq.record.schema import quoted
 from dogbone.daq.text import known, printable
 
 ROOT = "dogbone"
@@ -138,8 +139,11 @@ class Outbox:
         end = record.query(f"SELECT coalesce(max(rowid), 0) FROM {table}")[0][0]
         self._done[table] = min(self._done[table], end)  # a resume takes back the cycle that was cut short
         after = max(self._done[table], end - MOST_ROWS)
-        rows = record.query(f"SELECT rowid, * FROM {table} WHERE rowid BETWEEN ? AND ?", (after + 1, end))
-        return record.columns(table)[: len(rows[0]) - 1] if rows else [], rows
+        names = record.columns(table)
+        select = ", ".join(["rowid", *map(quoted, names)])
+        return names, record.query(
+            f"SELECT {select} FROM {table} WHERE rowid BETWEEN ? AND ?", (after + 1, end)
+        )
 
     def _message(self, topic: str, body: dict[str, Any], qos: int = 1, retain: bool = False) -> Message:
         whole = {"format": FORMAT, "rig": self.rig, "test": self.test, "sent_s": time.time(), **body}
