@@ -12,6 +12,7 @@ from typing import Any
 
 from dogbone.analysis.blocks import length
 from dogbone.daq.checking import check_channels, check_rig, check_test
+from dogbone.daq.control.disk import refuse_full_disk
 from dogbone.daq.control.run import Accessory, Hands, Run
 from dogbone.daq.control.supervisor import Supervisor
 from dogbone.daq.errors import InputError
@@ -65,6 +66,7 @@ async def connected(test: Test, rig: Rig) -> AsyncIterator[Probe]:
 
 
 async def start(test: Test, rig: Rig, path: Path, hooks: Hooks) -> None:
+    refuse_full_disk(path)
     origin_s = _loop_time()
     async with connected(test, rig) as probe:
         facts = {**facts_of(test), "origin": "run", "plan": test.plan().steps, **_facts_of_rig(rig, probe)}
@@ -80,6 +82,12 @@ def refuse_unresumable(record: Record) -> None:
     if (status := record.status) not in _RESUMABLE:
         cure = "start a new test" if status == "finished" else "see it with dogbone watch"
         raise InputError(f"{record.path}: is {status}, so there is nothing to resume; {cure}")
+    if later := record.fact("continued_in"):
+        raise InputError(f"{record.path}: is out of date, as it was moved while its test ran; resume {later}")
+    if record.fact("incomplete"):
+        raise InputError(f"{record.path}: lacks the start of its test, so it cannot be resumed")
+    refuse_full_disk(record.path)
+    record.verify()
 
 
 def last_time_s(record: Record) -> float:
@@ -104,7 +112,7 @@ async def resume(test: Test, rig: Rig, record: Record, hooks: Hooks) -> None:
                     f"the machine stands tripped ({probe.tripped}); reset it at its console, and resume "
                     "again. Nothing was moved."
                 )
-            recorder.keep_rows({table: counts[table] for table in record.tables})
+            recorder.keep_rows({table: counts[table] for table in {*record.result_tables, *counts}})
             recorder.set(status="running", reason=None, **_facts_of_rig(rig, probe))
             run.on_event = hooks.on_event
             run.event("gap", f"resumed {span(run.now() - last_s)} after the test was {was}")

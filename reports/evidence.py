@@ -54,6 +54,7 @@ def _merged(parts: Sequence[Block]) -> Block:
 
 class Evidence:
     def __init__(self, record: Record) -> None:
+        record.verify()
         self.record, self.summary = record, record.summary()
         self.kind: str = self.summary["kind"] or ""
         self.name: str = self.summary["name"] or record.path.stem

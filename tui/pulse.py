@@ -1,6 +1,5 @@
 """Reads a record's facts, and notices when they stop changing."""
 
-import json
 import time
 from dataclasses import replace
 from typing import Any
@@ -19,12 +18,12 @@ class Pulse:
         self._interval_s = 0.0
 
     def take(self, record: Record, key: str) -> tuple[State, dict[str, Any]]:
-        query = "SELECT key, value FROM facts WHERE key NOT LIKE 'memory.%' AND key NOT LIKE '%_file'"
         try:
             status = record.status  # first, so that the facts of a test that has just ended are its last
-            facts = {name: json.loads(value) for name, value in record.query(query) if value != "null"}
+            found = record.facts("key NOT LIKE 'memory.%' AND key NOT LIKE '%_file'")
+            facts = {name: value for name, value in found.items() if value is not None}
             state = state_of(key, status, facts, self._silence(facts))
-        except (json.JSONDecodeError, TypeError, AttributeError) as error:  # one must not end an overview
+        except (TypeError, AttributeError) as error:  # one must not end an overview
             raise schema.unreadable(record.path, error) from None
         return replace(state, record=record.path), facts
 

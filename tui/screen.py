@@ -90,7 +90,7 @@ class RecordScreen(Screen[None]):
         self._woken.set()
 
     async def _read(self, reading: Callable[[], Result]) -> Result:
-        return await asyncio.get_running_loop().run_in_executor(self._reader, reading)
+        return await asyncio.get_running_loop().run_in_executor(self._reader, self._viewer.read, reading)
 
     async def _keep_fresh(self) -> None:
         looked = time.monotonic()
@@ -154,7 +154,7 @@ class RecordScreen(Screen[None]):
 
     def _give(self, command: str, text: str = "") -> None:
         def give() -> str | None:
-            with Record(self.path) as record:
+            with Record((self.view and self.view.state.record) or self.path) as record:
                 return record.await_outcome(record.give(command, text), lambda: self.is_running)
 
         async def report() -> None:

@@ -2,9 +2,10 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from dogbone.daq.findings import Event
 from dogbone.daq.record import Record
@@ -16,6 +17,8 @@ from dogbone.tui.moment import Moment, Timeline
 from dogbone.tui.pulse import Pulse
 from dogbone.tui.quantities import finite
 from dogbone.tui.state import State
+
+Result = TypeVar("Result")
 
 _PATIENCE_S = 0.3  # a longer history is shown as far as it has been read
 _READING_ON_S = 0.1  # and is drawn again so often as it comes in
@@ -64,6 +67,18 @@ class Viewer:
         self._record.close()
 
     def look(self, wish: Wish) -> View:
+        """Raises `InputError` if the record cannot be read, or is damaged."""
+        return self.read(lambda: self._look(wish))
+
+    def read(self, reading: Callable[[], Result]) -> Result:
+        """Does some reading of the record. If damage makes it fail, the `InputError` names the damage."""
+        try:
+            return reading()
+        except Exception as error:
+            self._record.blame_damage(error)
+            raise
+
+    def _look(self, wish: Wish) -> View:
         written = self._record.query("PRAGMA data_version")
         state, facts = self._pulse.take(self._record, self._record.path.name)
         last = self._view
@@ -107,7 +122,7 @@ class Viewer:
         query = "SELECT coalesce(time_s, 0), kind, message FROM events WHERE NOT coalesce(time_s > ?, 0)"
         query += " AND kind != 'traceback'"
         rows = self._record.query(f"{query} ORDER BY rowid DESC LIMIT ?", (self._time_s(position), most))
-        return [Event(*row) for row in reversed(rows)]
+        return self._record.as_events(rows[::-1])
 
     def _forget(self) -> None:
         self.moment = Moment(self._record)

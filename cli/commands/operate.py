@@ -74,12 +74,13 @@ def summary(record: RecordPath, as_json: Json = False) -> None:
 def _give(path: Path, command: str, text: str = "") -> None:
     """Waits for the run's answer."""
     from dogbone.daq.record import Record
+    from dogbone.daq.record.rescue import running_place
 
-    with Record(path) as record:
+    with Record(running_place(path)) as record:
         outcome = record.await_outcome(record.give(command, text))
     if outcome is None:
         tell(f"dogbone: {path}: the run has not answered; if the machine must stop, stop it at its console")
         raise typer.Exit(3)
     if outcome.startswith("refused"):
         raise InputError(f"{path}: {command} was {outcome}")
-    tell(f"{command}: {outcome}")
+    tell(f"{command}: {outcome}" + ("" if record.path == path else f", in {record.path}"))

@@ -1,4 +1,4 @@
-"""Watches the record's disk: whether it has room, keeps up, and is a local one."""
+"""Watches the record's disk: whether it has room, keeps up, is a local one, and still holds the record."""
 
 import math
 import shutil
@@ -9,6 +9,7 @@ from pathlib import Path
 
 from dogbone.daq.control.interlocks import Alarm
 from dogbone.daq.control.run import Run
+from dogbone.daq.errors import InputError
 
 _LOW_DISK, _FULL_DISK = 500e6, 20e6
 _LARGE_WAL = 64e6
@@ -38,6 +39,8 @@ class DiskWatch:
 
     def judge(self) -> None:
         run, recorder = self._run, self._run.recorder
+        while recorder.mishaps:
+            run.raise_alarm(Alarm("disk", recorder.mishaps.popleft()))
         if not recorder.fault and recorder.backlog <= 8:
             self._sound_s = time.monotonic()
         stalled_s = time.monotonic() - self._sound_s
@@ -52,6 +55,16 @@ class DiskWatch:
         if run.guard.once("wal", self._wal > _LARGE_WAL):
             run.warn(
                 "wal", "another program keeps a read of the record open, so its -wal file grows; close it"
+            )
+
+
+def refuse_full_disk(path: Path) -> None:
+    """Raises if a test would trip at once for want of room for this record."""
+    with suppress(OSError):
+        if (free := shutil.disk_usage(path.resolve().parent).free) < _FULL_DISK:
+            raise InputError(
+                f"{path}: its disk is full ({free / 1e6:.0f} MB are free, and a test needs "
+                f"{_FULL_DISK / 1e6:.0f} MB); make room, or use another disk. Nothing was moved."
             )
 
 

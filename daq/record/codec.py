@@ -43,6 +43,8 @@ def decode(layout: str, data: bytes, rows: int) -> Block:
             parts.append(raw[at : at + size].reshape(dtype.itemsize, rows).T.copy().view(dtype)[:, 0])
             at += size
         block[name] = origin + step * np.cumsum(parts[0], dtype=np.int64) + parts[1].astype(np.float64)
+    if at != len(raw):
+        raise ValueError("its size does not fit its layout")
     return block
 
 

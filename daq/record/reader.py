@@ -1,7 +1,6 @@
 """Reads a record, also while it is written. Every read is short, so the writer's WAL stays small."""
 
 import getpass
-import json
 import math
 import re
 import time
@@ -17,7 +16,7 @@ from dogbone.daq.channels import READS_POTENTIAL
 from dogbone.daq.errors import InputError
 from dogbone.daq.files import Place
 from dogbone.daq.findings import Event
-from dogbone.daq.record import codec, lock, schema
+from dogbone.daq.record import codec, damage, lock, schema
 from dogbone.daq.record.reading import Reading
 from dogbone.daq.record.schema import quoted
 
@@ -25,6 +24,9 @@ LIVE = ("running", "held")
 
 _ANSWER_WITHIN_S = 10.0
 _MOST_WARNINGS = 50
+_MOST_RESCUES = 10
+_FROM_WRONG_VALUES = (TypeError, ValueError, LookupError, AttributeError)
+_NUMERIC = ("INTEGER", "REAL", "FLOAT")  # the types that dogbone gives its columns
 _NOT_READINGS = frozenset(
     {"time_s", "start_s", "cycle", "partial"}
     | {"under_load", "pulling", "broken", "cycles_per_block", "modulus_MPa", READS_POTENTIAL}  # a run's marks
@@ -49,8 +51,23 @@ class Record:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self.close()
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        try:
+            self.blame_damage(error)
+        finally:
+            self.close()
+
+    def verify(self) -> None:
+        """Raises `InputError`, which names the place, if a fact or a cell is not as dogbone writes it."""
+        damage.check_own_tables(self.path, self.query)
+        self.facts()
+        for table in self.result_tables:
+            damage.check_numbers(self.path, self.query, table, self.columns(table))
+
+    def blame_damage(self, error: BaseException | None) -> None:
+        """Raises `InputError` in place of an error that wrong values can cause, if the record has such."""
+        if isinstance(error, _FROM_WRONG_VALUES) and not isinstance(error, InputError):
+            self.verify()
 
     def query(self, sql: str, parameters: Sequence[object] | Mapping[str, object] = ()) -> list[Any]:
         """The rows that one SQL statement gives."""
@@ -59,14 +76,18 @@ class Record:
     def fact(self, key: str, default: Any = None) -> Any:
         """docs/record.md lists the keys."""
         found = self.query("SELECT value FROM facts WHERE key = ?", (key,))
-        value = json.loads(found[0][0]) if found else None
+        value = damage.parse_fact(self.path, key, found[0][0]) if found else None
         return default if value is None else value
+
+    def facts(self, where: str = "1") -> dict[str, Any]:
+        """The facts whose `key` meets this SQL condition, as they were at one moment."""
+        found = self.query(f"SELECT key, value FROM facts WHERE {where}")
+        return {key: damage.parse_fact(self.path, key, value) for key, value in found}
 
     @property
     def memory(self) -> dict[str, Any]:
         """The facts that a run keeps through holds and resumes, by their whole keys."""
-        query = "SELECT key, value FROM facts WHERE key LIKE 'memory.%'"
-        return {key: json.loads(value) for key, value in self.query(query)}
+        return self.facts("key LIKE 'memory.%'")
 
     @property
     def status(self) -> str:
@@ -134,12 +155,21 @@ class Record:
 
     @property
     def tables(self) -> list[str]:
-        """The names of the result tables."""
+        """The names of the result tables, and of any that the user has added."""
         names = self.query("SELECT name FROM sqlite_master WHERE type = 'table'")
         return [name for (name,) in names if name not in schema.OWN_TABLES and not name.startswith("sqlite_")]
 
+    @property
+    def result_tables(self) -> list[str]:
+        """The names of the result tables that dogbone has written."""
+        listed: list[str] | None = self.fact("result_tables")
+        return listed or [table for table in self.tables if table in schema.FIRST_RESULT_TABLES]
+
     def columns(self, table: str) -> list[str]:
-        return [row[1] for row in self.query(f"PRAGMA table_info({quoted(table)})")]
+        """Of a result table, without any that the user has added for other things than numbers."""
+        found = self.query(f"PRAGMA table_info({quoted(table)})")
+        numeric = [row[1] for row in found if row[2].upper() in _NUMERIC]
+        return numeric if len(numeric) == len(found) or table in self.result_tables else [r[1] for r in found]
 
     def pages(self, table: str, columns: Sequence[str] | None = None, after: int = 0) -> Iterator[Block]:
         """A result table from row `after` on, a part at a time. NULL, and a column that it lacks, is NaN."""
@@ -149,7 +179,12 @@ class Record:
         query = f"SELECT rowid, {select} FROM {quoted(table)} WHERE rowid > ? ORDER BY rowid LIMIT 8192"
         while known and (page := self.query(query, (after,))):
             after = page[-1][0]
-            yield dict(zip(names, np.array(page, dtype=float).T[1:], strict=True))
+            try:
+                values = np.array(page, dtype=float)
+            except ValueError:
+                damage.check_numbers(self.path, self.query, table, [name for name in names if name in known])
+                raise
+            yield dict(zip(names, values.T[1:], strict=True))
 
     def table(self, table: str, columns: Sequence[str] | None = None, after: int = 0) -> Block:
         pages = list(self.pages(table, columns, after))
@@ -159,20 +194,26 @@ class Record:
         """The row of the whole recorded cycle nearest this number; the earlier of two."""
         names = self.columns("cycles")
         whole = "AND NOT coalesce(partial, 0)" if "partial" in names else ""
+        select = ", ".join(map(quoted, names)) or "*"
         rows = [
             dict(zip(names, row, strict=True))
             for side in (f"<= ? {whole} ORDER BY cycle DESC", f"> ? {whole} ORDER BY cycle")
-            for row in self.query(f"SELECT * FROM cycles WHERE cycle {side} LIMIT 1", (number,))
+            for row in self.query(f"SELECT {select} FROM cycles WHERE cycle {side} LIMIT 1", (number,))
         ]
+        if any(isinstance(value, str | bytes) for row in rows for value in row.values()):
+            damage.check_numbers(self.path, self.query, "cycles", names)
         return min(rows, key=lambda row: abs(row["cycle"] - number), default=None)
 
     def events(self, after: int = 0) -> list[Event]:
         """In the order in which they were written, leaving out the first `after`."""
         query = "SELECT time_s, kind, message FROM events WHERE rowid > ? ORDER BY rowid"
-        return [
-            Event(math.nan if time_s is None else time_s, *rest)
-            for time_s, *rest in self.query(query, (after,))
-        ]
+        return self.as_events(self.query(query, (after,)))
+
+    def as_events(self, rows: list[Any]) -> list[Event]:
+        """Events from rows of `time_s`, `kind` and `message`. Raises if any is damaged."""
+        if not all(all(map(isinstance, row, (float | int | None, str, str))) for row in rows):
+            damage.check_own_tables(self.path, self.query, "events")
+        return [Event(math.nan if time_s is None else time_s, *rest) for time_s, *rest in rows]
 
     def summary(self) -> dict[str, Any]:
         ranges, results = self.fact("ranges", {}), self.fact("results", {})
@@ -197,6 +238,9 @@ class Record:
 
     def give(self, command: str, text: str = "") -> int:
         """Leaves an operator's command for the run, and returns its number. A note needs no run."""
+        for _ in range(_MOST_RESCUES):  # this file may have been renamed while its test ran
+            if not self._reading.follow():
+                break
         if command != "note" and (status := self.status) not in LIVE:
             raise InputError(f"{self.path}: is {status}, so no test is there to {command}")
         try:
@@ -215,8 +259,8 @@ class Record:
 
     def outcome(self, number: int) -> str | None:
         """What the run answered to that command; None while it has not."""
-        outcome: str | None = self.query("SELECT outcome FROM commands WHERE id = ?", (number,))[0][0]
-        return outcome
+        found = self.query("SELECT outcome FROM commands WHERE id = ?", (number,))
+        return found[0][0] if found else None  # one given just as the record was rescued may be missing
 
     def await_outcome(self, number: int, wanted: Callable[[], bool] = lambda: True) -> str | None:
         """None if the run has not answered within ten seconds, or by the time the answer is not `wanted`."""
@@ -230,8 +274,10 @@ class Record:
         page = self.query(query, parameters)
         try:
             return [(end_row, codec.decode(*stored)) for end_row, *stored in page]
-        except ValueError as error:
-            raise schema.unreadable(self.path, error) from None
+        except (ValueError, TypeError) as error:
+            raise schema.unreadable(
+                self.path, ValueError(f"a block of samples is damaged: {error}")
+            ) from None
 
 
 def latest_readings(live: dict[str, Any], results: dict[str, Any]) -> dict[str, Any]:

@@ -1,22 +1,38 @@
 """A reader's connection to a record. It is read-only, and leaves the record's files as it found them."""
 
+import json
 import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from dogbone.daq.errors import InputError
 from dogbone.daq.record import schema
 
 
 class Reading:
     def __init__(self, path: Path) -> None:
-        self.path = path
-        self._connection = schema.connect_to_read(path)
-        self._commits = self._count_commits()
+        self._open(path)
+
+    def follow(self) -> bool:
+        """Turns to the file in which this record's test went on, if there is one. Says whether it has."""
+        with suppress(sqlite3.Error, InputError, ValueError, TypeError):
+            path = Path(json.loads(schema.fact_text(self._connection, "continued_in") or "null"))
+            if schema.identity(path) == self._identity:
+                return False
+            with closing(schema.connect_to_read(path)) as other:
+                if schema.fact_text(other, "started") != schema.fact_text(self._connection, "started"):
+                    return False
+            before = self._connection
+            self._open(self.path if self.path.resolve() == path else path)
+            before.close()
+            return True
+        return False
 
     def query(self, sql: str, parameters: Sequence[object] | Mapping[str, object] = ()) -> list[Any]:
         """A statement that asks for a change gets a connection of its own."""
+        self._keep_up()
         try:
             return self._connection.execute(sql, parameters).fetchall()
         except sqlite3.DatabaseError as error:
@@ -39,8 +55,24 @@ class Reading:
             written = self._count_commits() != self._commits
         self._connection.close()
         with suppress(OSError):
-            if written or not schema.side_files(self.path)[0].stat().st_size:
+            log = schema.side_files(self.path)[0]
+            if schema.identity(self.path) == self._identity and (written or not log.stat().st_size):
                 schema.clear_side_files(self.path)
+
+    def _open(self, path: Path) -> None:
+        try:
+            identity = schema.identity(path)
+        except OSError as error:
+            raise schema.unreadable(path, error) from None
+        self._connection = schema.connect_to_read(path)
+        self.path, self._identity = path, identity
+        self._commits = self._count_commits()
+
+    def _keep_up(self) -> None:
+        """The writer goes on in a new file when this one is deleted or renamed."""
+        with suppress(OSError):
+            if schema.identity(self.path) != self._identity:
+                self.follow()
 
     def _count_commits(self) -> int:
         """A number that changes whenever another connection has written."""
@@ -48,6 +80,9 @@ class Reading:
 
     @contextmanager
     def _writable(self) -> Iterator[sqlite3.Connection]:
+        self._keep_up()
+        if self.path.exists() and schema.identity(self.path) != self._identity:
+            raise InputError(f"{self.path}: has been replaced by another file since it was opened")
         try:
             with closing(schema.connect_as_it_is(self.path)) as connection:
                 yield connection

@@ -1,12 +1,9 @@
 """Writes a record from a thread of its own, so that a slow disk never delays the machine."""
 
 import json
-import sqlite3
-import tempfile
 import threading
 import time
 from collections import deque
-from contextlib import closing
 from dataclasses import dataclass
 from datetime import datetime
 from importlib.metadata import version
@@ -14,10 +11,9 @@ from pathlib import Path
 from typing import Any, Self
 
 from dogbone.analysis.blocks import Block, length
-from dogbone.daq.errors import InputError
 from dogbone.daq.files import refuse_existing
 from dogbone.daq.findings import Event, Findings
-from dogbone.daq.record import lock, schema
+from dogbone.daq.record.keeper import Keeper
 from dogbone.daq.record.store import Batch, Store
 from dogbone.daq.text import known
 
@@ -38,23 +34,15 @@ class Recorder:
 
     def __init__(self, path: Path, facts: dict[str, Any] | None = None) -> None:
         """Makes a new record with these facts or, given none, goes on with one that exists."""
-        self.path = path
+        self.path = self._given = path  # `path` follows the record if it has to be rescued
         self.fault: str | None = None  # why the disk takes nothing at present
+        self.mishaps: deque[str] = deque()  # what was done to the record's files, for the run to tell of
         self.thin = False  # whether old loops are thinned out; the samples must carry `cycle`
         self.commands: deque[Command] = deque()
         if facts is not None:
             refuse_existing(path)
-        self._lock = lock.take(path)
-        try:
-            if facts is not None:
-                _create(path, facts)
-            self._store = Store(schema.connect(path))
-        except BaseException:
-            lock.free(self._lock)
-            raise
-        execute = self._store.connection.execute
-        execute("UPDATE commands SET outcome = 'expired' WHERE outcome IS NULL")
-        self._last_command = execute("SELECT coalesce(max(id), 0) FROM commands").fetchone()[0]
+        self._keeper = Keeper(path, None if facts is None else _first_facts(facts))
+        self._last_command = 0
         self._results: dict[str, Any] = {}
         self._results_changed = False
         self._batch, self._values, self._flushed = Batch(), 0, time.monotonic()
@@ -126,7 +114,7 @@ class Recorder:
             raise OSError(f"{self.path}: cannot be written ({self.fault})")
 
     def close(self) -> None:
-        """What the disk still refuses goes into a second record, which the `OSError` names."""
+        """Raises `OSError`, which names the place, unless the whole record is where it was asked for."""
         if self._closing:
             return
         self._batch.last = True
@@ -135,16 +123,25 @@ class Recorder:
             self._closing = True
             self._changed.notify_all()
         self._thread.join()
-        self._store.close()
-        lock.free(self._lock)
-        if self._queue:
-            raise OSError(f"{self.path}: cannot be written ({self.fault}); {self._rescue()}")
+        keeper = self._keeper
+        try:
+            if self._queue or keeper.is_stranded:
+                why = self.fault or "its file has gone"
+                raise OSError(f"{self.path}: cannot be written ({why}); {keeper.save_elsewhere(self._queue)}")
+        finally:
+            keeper.close()
+        if not self._given.exists() or not self._given.samefile(keeper.path):
+            raise OSError(f"{self._given}: is no longer this test's record, which is now {keeper.path}")
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    @property
+    def _store(self) -> Store:
+        return self._keeper.store
 
     def _work(self) -> None:
         while True:
@@ -153,14 +150,17 @@ class Recorder:
                     self._changed.wait_for(lambda: self._closing or (self._queue and not self.fault), 0.2)
                 last_try = self._closing
             try:
+                self._attend(last_try)
                 while self._queue:
+                    self._attend()  # first, so that nothing is written into a file that is no longer ours
                     self._store.write(self._queue[0])
                     with self._changed:
                         self._queue.popleft()
                         self.fault = None
                         self._changed.notify_all()
-                    self._collect_commands()
-                self._collect_commands()
+                if last_try and self.mishaps:  # no run is left to tell of them
+                    time_s = self._store.last_time_s
+                    self._store.write(Batch(events=[Event(time_s, "alarm", text) for text in self.mishaps]))
                 self.fault = None
             except Exception as error:  # whatever it is, the run must hear of it, and the batch is kept
                 with self._changed:
@@ -169,42 +169,25 @@ class Recorder:
             if last_try:
                 return
 
-    def _collect_commands(self) -> None:
+    def _commands_given(self) -> int:
+        """A record that had to be started again counts them from one again."""
+        return int(self._store.connection.execute("SELECT coalesce(max(id), 0) FROM commands").fetchone()[0])
+
+    def _attend(self, last: bool = False) -> None:
+        """Looks after the record's files and takes in commands, also while writing fails."""
+        if mishap := self._keeper.look(last=last):
+            self.path, self._last_command = self._keeper.path, min(self._last_command, self._commands_given())
+            self.mishaps.append(mishap)
         query = "SELECT id, user, command, text FROM commands WHERE id > ? AND outcome IS NULL ORDER BY id"
         for row in self._store.connection.execute(query, (self._last_command,)).fetchall():
             self.commands.append(Command(*row))
             self._last_command = row[0]
 
-    def _rescue(self) -> str:
-        try:
-            path = Path(tempfile.mkdtemp(prefix="dogbone-rescue-")) / self.path.name
-            _create(path, {"status": "interrupted"})
-            with closing(schema.connect(path)) as connection:
-                store = Store(connection)
-                for batch in self._queue:
-                    store.write(batch)
-        except (OSError, sqlite3.Error) as error:
-            return f"what it lacks could not be saved elsewhere either ({error})"
-        return f"what it lacks is in {path}"
 
-
-def _create(path: Path, facts: dict[str, Any]) -> None:
-    """The record gets its name only when it is whole."""
-    refuse_existing(path)
-    unborn = path.with_name(f".{path.name}.part")
-    unborn.unlink(missing_ok=True)
-    for name in (f"{file}-{end}" for file in (path, unborn) for end in ("wal", "shm", "journal")):
-        Path(name).unlink(missing_ok=True)  # a deleted record's WAL would be taken for this one's
+def _first_facts(facts: dict[str, Any]) -> dict[str, str]:
     started = datetime.now().astimezone().isoformat(timespec="milliseconds")
     facts = {"status": "running", "started": started, "version": version("dogbone"), **facts}
-    try:
-        schema.create(unborn)
-        with closing(schema.connect(unborn)) as connection:
-            Store(connection).write(Batch(facts={key: _json(value) for key, value in facts.items()}))
-    except sqlite3.Error as error:
-        unborn.unlink(missing_ok=True)
-        raise InputError(f"{path}: cannot be written ({error}); choose another place with --out") from None
-    unborn.rename(path)
+    return {key: _json(value) for key, value in (facts | {"result_tables": ["cycles", "cracks"]}).items()}
 
 
 def _json(value: object) -> str:

@@ -22,8 +22,12 @@ _CYCLES = (
 _CRACKS = "crack_mm crack_corrected_mm K_MPa_sqrt_m rate_mm_h Cstar_kJ_m2_h Ct_kJ_m2_h"
 
 OWN_TABLES = frozenset({"facts", "blocks", "events", "commands"})
-"""All other tables hold results, which can be computed again from the blocks."""
+"""The other tables hold results, which can be computed again from the blocks, or are the user's."""
 
+FIRST_RESULT_TABLES = ("cycles", "cracks", "creep", "growth", "rainflow", "spectrum")
+"""All that a record can have if it lacks the fact `result_tables`."""
+
+SET_FACT = "INSERT INTO facts (key, value) VALUES (?, ?) ON CONFLICT(key) DO UPDATE SET value=excluded.value"
 ADD_EVENT = "INSERT INTO events (time_s, kind, message) VALUES (?, ?, ?)"
 
 
@@ -134,6 +138,33 @@ def is_record(path: Path) -> bool:
             return bool(connection.execute("PRAGMA application_id").fetchone()[0] == APPLICATION_ID)
     except (InputError, sqlite3.DatabaseError):
         return False
+
+
+def holds_other_than(path: Path, started: str | None) -> bool:
+    """Whether the file itself, without its log, is plainly not the record whose fact `started` this is."""
+    try:
+        with closing(_open(path, "mode=ro&immutable=1")) as connection:
+            connection.execute("PRAGMA writable_schema = ON")
+            if connection.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+                return True
+            return fact_text(connection, "started") not in (started, None)
+    except (InputError, sqlite3.DatabaseError) as error:  # a page may be half written at this moment
+        return error_name(error) == "SQLITE_NOTADB"
+
+
+def fact_text(connection: sqlite3.Connection, key: str) -> str | None:
+    """A fact as it is stored, in JSON."""
+    found = connection.execute("SELECT value FROM facts WHERE key = ?", (key,)).fetchall()
+    return found[0][0] if found else None
+
+
+def identity(path: Path) -> tuple[int, int] | None:
+    """What tells this file from any other that takes its name. None if there is no such file."""
+    try:
+        found = path.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    return found.st_dev, found.st_ino
 
 
 def unreadable(path: Path, error: Exception) -> InputError:

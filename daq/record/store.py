@@ -11,7 +11,7 @@ import numpy as np
 
 from dogbone.analysis.blocks import Block, join, length, take
 from dogbone.daq.findings import Event
-from dogbone.daq.record import codec
+from dogbone.daq.record import codec, schema
 from dogbone.daq.record.schema import quoted
 from dogbone.daq.record.thinning import thin
 
@@ -48,8 +48,11 @@ class Store:
         connection.execute(f"PRAGMA journal_size_limit = {16 << 20}")
         ends = connection.execute("SELECT stream, max(end_row) FROM blocks GROUP BY stream")
         self._tails = {stream: _Tail(end_row) for stream, end_row in ends}
-        found = connection.execute("SELECT value FROM facts WHERE key = 'ranges'").fetchone()
-        self._ranges: dict[str, list[float]] = json.loads(found[0]) if found else {}
+        self.facts: dict[str, str] = dict(connection.execute("SELECT key, value FROM facts"))  # as JSON
+        self._ranges: dict[str, list[float]] = json.loads(self.facts.get("ranges", "null")) or {}
+        self._tables: list[str] = json.loads(self.facts.get("result_tables", "null")) or [
+            table for table in schema.FIRST_RESULT_TABLES if self._columns(table)
+        ]
 
     def write(self, batch: Batch) -> None:
         """All or nothing: after an error the same batch can be tried again."""
@@ -64,13 +67,17 @@ class Store:
             if batch.last:
                 tails = {stream: self._merge(stream, tail) for stream, tail in tails.items()}
             for table, count in batch.keep_rows.items():
-                execute(f"DELETE FROM {quoted(table)} WHERE rowid > ?", (count,))
+                if self._columns(table):
+                    execute(f"DELETE FROM {quoted(table)} WHERE rowid > ?", (count,))
             for table, blocks in batch.rows.items():
                 self._insert(table, join(blocks))
-            facts = {**batch.facts, "ranges": json.dumps(ranges)} if batch.samples else batch.facts
+            facts = {**batch.facts, "ranges": json.dumps(ranges)} if batch.samples else dict(batch.facts)
+            tables = list(dict.fromkeys([*self._tables, *batch.rows]))
+            if tables != self._tables:
+                facts["result_tables"] = json.dumps(tables)
             many = self.connection.executemany
-            many("INSERT OR REPLACE INTO facts VALUES (?, ?)", facts.items())
-            many("INSERT INTO events VALUES (?, ?, ?)", map(astuple, batch.events))
+            many(schema.SET_FACT, facts.items())
+            many(schema.ADD_EVENT, map(astuple, batch.events))
             many("UPDATE commands SET outcome = ? WHERE id = ?", [(o, n) for n, o in batch.outcomes.items()])
             if batch.thin and "samples" in tails:
                 thin(self.connection, tails["samples"].first_row)
@@ -79,15 +86,39 @@ class Store:
             if self.connection.in_transaction:
                 execute("ROLLBACK")
             raise
-        self._tails, self._ranges = tails, ranges
+        self._tails, self._ranges, self._tables = tails, ranges, tables
+        self.facts |= facts
+
+    @property
+    def last_time_s(self) -> float:
+        """Of the samples that have been written."""
+        return self._ranges.get("time_s", [0.0])[-1]
+
+    def continuing(self, connection: sqlite3.Connection) -> "Store":
+        """A store that goes on just where this one stands, in a copy of its record."""
+        store = Store(connection)
+        store._tails = self._tails
+        return store
+
+    def empty_log(self) -> None:
+        """Moves SQLite's log into the record's own file, as far as the disk and any readers allow."""
+        with suppress(sqlite3.Error):
+            (wait_ms,) = self.connection.execute("PRAGMA busy_timeout").fetchone()
+            self.connection.execute("PRAGMA busy_timeout = 1000")
+            try:
+                self.connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+            finally:
+                self.connection.execute(f"PRAGMA busy_timeout = {wait_ms}")
 
     def close(self) -> None:
-        """Empties the log into the record first, since a reader that outlasts the writer cannot."""
-        with suppress(sqlite3.Error):
-            self.connection.execute("PRAGMA busy_timeout = 1000")
-            self.connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        """Empties the log first, since a reader that outlasts the writer cannot."""
+        self.empty_log()
         with suppress(sqlite3.Error):
             self.connection.close()
+
+    def _columns(self, table: str) -> set[str]:
+        """In lower case; none if there is no such table."""
+        return {row[1].lower() for row in self.connection.execute(f"PRAGMA table_info({quoted(table)})")}
 
     def _append(self, stream: str, tail: _Tail, block: Block) -> _Tail:
         grown = _Tail(tail.first_row, (*tail.fragments, block))
@@ -116,13 +147,14 @@ class Store:
     def _put(self, stream: str, end_row: int, block: Block) -> None:
         start_s, end_s = _range(block["time_s"]) if "time_s" in block else (None, None)
         self.connection.execute(
-            "INSERT INTO blocks VALUES (?, ?, ?, ?, ?, ?, ?)",
+            "INSERT INTO blocks (stream, end_row, start_s, end_s, rows, layout, data) "
+            "VALUES (?, ?, ?, ?, ?, ?, ?)",
             (stream, end_row, start_s, end_s, length(block), *codec.encode(block)),
         )
 
     def _insert(self, table: str, block: Block) -> None:
         execute, name = self.connection.execute, quoted(table)
-        known = {row[1].lower() for row in execute(f"PRAGMA table_info({name})")}
+        known = self._columns(table)
         for column in block:
             if column.lower() not in known:
                 typed = f"{quoted(column)} {'INTEGER' if column in _WHOLE_NUMBERS else 'REAL'}"

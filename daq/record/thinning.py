@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dogbone.analysis.blocks import Array, length, take
-from dogbone.daq.record import codec
+from dogbone.daq.record import codec, schema
 
 _FIRST_LOOPS = 100
 _LOOPS_BEFORE_AN_EVENT = 10
@@ -38,7 +38,7 @@ def thin(connection: sqlite3.Connection, sealed_row: int) -> None:
         elif length(kept) < length(block):
             update = "UPDATE blocks SET layout = ?, data = ?, rows = ? WHERE rowid = ?"
             execute(update, (*codec.encode(kept), length(kept), stored[0]))
-        execute("INSERT OR REPLACE INTO facts VALUES ('thinned', ?)", (json.dumps(done),))
+        execute(schema.SET_FACT, ("thinned", json.dumps(done)))
 
 
 def _in_series(cycles: Array) -> NDArray[np.bool_]:

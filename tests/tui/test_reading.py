@@ -1,10 +1,12 @@
 import math
+import os
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from dogbone.daq.errors import InputError
 from dogbone.daq.findings import Findings
 from dogbone.daq.record import Record, Recorder
 from dogbone.tui.streams import ROW, Stream, Trace
@@ -155,6 +157,33 @@ def test_a_crack_reading_that_failed_is_not_shown_as_the_one_before(writer, view
     run.recorder.add_findings(Findings({"cracks": rows}, results={"crack_mm": 11.0}))
     reading = viewing(run.beat().path).look(Wish()).readings[0]
     assert (reading.title, reading.number, reading.beside) == ("Crack, mm", "--", "no reading")
+
+
+@pytest.mark.parametrize(
+    ("edit", "words"),
+    [
+        ("UPDATE cycles SET stress_max_MPa = 'n/a'", 'column "stress_max_MPa"'),
+        ("INSERT INTO events VALUES ('noon', 'note', 'lunch')", 'column "time_s"'),
+        ("UPDATE facts SET value = '[1]' WHERE key = 'ranges'", 'fact "ranges"'),
+    ],
+)
+def test_damage_is_named_and_never_drawn(edit, words, writer, viewing):
+    path = writer().cycle(30).end()
+    with Record(path) as record:
+        record.query(edit)
+    with pytest.raises(InputError, match=words):
+        viewing(path).look(Wish())
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows lets no one delete a file that is open")
+def test_the_screen_goes_on_with_a_record_that_was_deleted_and_rescued(writer, viewing):
+    run = writer().cycle(3).beat()
+    viewer = viewing(run.path)
+    before = viewer.look(Wish()).timeline.end
+    run.path.unlink()
+    run.cycle(3).beat()
+    view = viewer.look(Wish())
+    assert (view.state.status, view.timeline.end > before) == ("running", True)
 
 
 def test_watching_leaves_no_read_open_that_would_keep_the_log_from_being_emptied(writer, viewing):
