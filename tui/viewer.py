@@ -79,7 +79,7 @@ class Viewer:
             raise
 
     def _look(self, wish: Wish) -> View:
-        written = self._record.query("PRAGMA data_version")
+        written = self._record.revision
         state, facts = self._pulse.take(self._record, self._record.path.name)
         last = self._view
         if last and state.live and not last.state.live:

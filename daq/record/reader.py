@@ -45,6 +45,11 @@ class Record:
         """Where the record is."""
         return self._reading.path
 
+    @property
+    def revision(self) -> object:
+        """A value that changes whenever the record has been written to."""
+        return self._reading.revision
+
     def close(self) -> None:
         self._reading.close()
 

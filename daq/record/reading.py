@@ -15,6 +15,12 @@ class Reading:
     def __init__(self, path: Path) -> None:
         self._open(path)
 
+    @property
+    def revision(self) -> object:
+        """Each file counts its commits from the start, so the file is part of it."""
+        commits = self.query("PRAGMA data_version")
+        return self._identity, commits
+
     def follow(self) -> bool:
         """Turns to the file in which this record's test went on, if there is one. Says whether it has."""
         with suppress(sqlite3.Error, InputError, ValueError, TypeError):
