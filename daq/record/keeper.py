@@ -104,6 +104,7 @@ class Keeper:
                 self.store.empty_log()  # so that a renamed file is whole up to here
             old.disown_side_files()
         own_name = own_name and not self._overwritten and not old.lock_is_lost()
+        own_name = own_name or schema.is_left_behind(old.path, self.store.facts.get("started"))
         for path in rescue.places_for(old.path, own_name=own_name):
             try:
                 self._move_to(path)

@@ -1,5 +1,6 @@
 """A reader's connection to a record. It is read-only, and leaves the record's files as it found them."""
 
+import copy
 import json
 import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,13 +14,14 @@ from dogbone.daq.record import schema
 
 class Reading:
     def __init__(self, path: Path) -> None:
+        self._openings = 0
         self._open(path)
 
     @property
     def revision(self) -> object:
-        """Each file counts its commits from the start, so the file is part of it."""
+        """Each connection counts commits from its own start, so the connection is part of it."""
         commits = self.query("PRAGMA data_version")
-        return self._identity, commits
+        return self._openings, commits
 
     def follow(self) -> bool:
         """Turns to the file in which this record's test went on, if there is one. Says whether it has."""
@@ -30,9 +32,7 @@ class Reading:
             with closing(schema.connect_to_read(path)) as other:
                 if schema.fact_text(other, "started") != schema.fact_text(self._connection, "started"):
                     return False
-            before = self._connection
-            self._open(self.path if self.path.resolve() == path else path)
-            before.close()
+            self._reopen(self.path if self.path.resolve() == path else path)
             return True
         return False
 
@@ -67,18 +67,28 @@ class Reading:
 
     def _open(self, path: Path) -> None:
         try:
-            identity = schema.identity(path)
+            identity, stamp = schema.identity(path), _stamp(path)
         except OSError as error:
             raise schema.unreadable(path, error) from None
         self._connection = schema.connect_to_read(path)
         self.path, self._identity = path, identity
+        self._openings += 1
         self._commits = self._count_commits()
+        # Without its index, as on a write-protected record, SQLite does not see that a writer has come.
+        self._blind_since = None if schema.side_files(path)[1].exists() else stamp
+
+    def _reopen(self, path: Path) -> None:
+        before = copy.copy(self)
+        self._open(path)
+        before.close()
 
     def _keep_up(self) -> None:
         """The writer goes on in a new file when this one is deleted or renamed."""
         with suppress(OSError):
             if schema.identity(self.path) != self._identity:
                 self.follow()
+            elif self._blind_since and _stamp(self.path) != self._blind_since:
+                self._reopen(self.path)
 
     def _count_commits(self) -> int:
         """A number that changes whenever another connection has written."""
@@ -94,3 +104,8 @@ class Reading:
                 yield connection
         except sqlite3.DatabaseError as error:
             raise schema.unwritable(self.path, error) from None
+
+
+def _stamp(path: Path) -> tuple[int, bool]:
+    """Changes when a writer comes, or has come and gone."""
+    return path.stat().st_mtime_ns if path.exists() else 0, schema.side_files(path)[1].exists()

@@ -1,5 +1,6 @@
 """The record's tables, their versions, and how a record is opened."""
 
+import json
 import os
 import sqlite3
 from collections.abc import Callable
@@ -150,6 +151,16 @@ def holds_other_than(path: Path, started: str | None) -> bool:
             return fact_text(connection, "started") not in (started, None)
     except (InputError, sqlite3.DatabaseError) as error:  # a page may be half written at this moment
         return error_name(error) == "SQLITE_NOTADB"
+
+
+def is_left_behind(path: Path, started: str | None) -> bool:
+    """Whether the file is an earlier part of that record, which was renamed and then given its name back."""
+    try:
+        with closing(_open(path, "mode=ro&immutable=1")) as connection:
+            found = [fact_text(connection, key) for key in ("started", "continued_in")]
+    except (InputError, sqlite3.DatabaseError):
+        return False
+    return found == [started, json.dumps(str(path))]
 
 
 def fact_text(connection: sqlite3.Connection, key: str) -> str | None:

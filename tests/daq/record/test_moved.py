@@ -219,6 +219,16 @@ def test_a_record_that_is_deleted_again_and_again_and_at_the_very_end_loses_noth
         assert [event.kind for event in record.events()] == ["alarm"] * 4
 
 
+def test_renaming_it_back_loses_nothing(path):
+    with Recorder(path, {}) as recorder:
+        add_rows(recorder, 0, 10)
+        befall(recorder, rename)
+        add_rows(recorder, 10, 20)
+        befall(recorder, path.with_name("renamed.db").replace)
+        add_rows(recorder, 20, 30)
+    assert (times_in(path), list(path.parent.iterdir())) == (list(range(30)), [path])
+
+
 def test_where_the_folder_cannot_be_made_again_the_record_goes_to_the_temporary_one(path):
     def block_the_way(path):
         shutil.rmtree(path.parent)

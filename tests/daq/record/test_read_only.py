@@ -73,6 +73,20 @@ def test_a_write_protected_record_opens_whole(ending, index, folder_mode, releas
             assert copy.summary()["cycles"] == CYCLES[ending]
 
 
+def test_a_reader_that_may_not_write_sees_a_writer_that_comes_later(released, monkeypatch):
+    path = released("lcf", "finished")
+    with monkeypatch.context() as colleague:
+        colleague.setattr(os, "access", lambda *_: False)
+        record = Record(path)
+    with record:
+        before = record.status, record.revision
+        with Recorder(path) as recorder:
+            recorder.set(status="running")
+            recorder.flush()
+            recorder.wait()
+            assert (before[0], record.status, record.revision != before[1]) == ("finished", "running", True)
+
+
 def test_a_reader_that_outlasts_the_writer_leaves_one_whole_file(tmp_path):
     path = tmp_path / "a.db"
     recorder = Recorder(path, {"kind": "lcf"})
