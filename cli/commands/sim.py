@@ -26,6 +26,7 @@ def sim(
     Example: dogbone sim test.toml --out rig.toml
     """
     from dogbone.cli.simulated.serving import serve
+    from dogbone.daq.plausibility import refuse_impossible
     from dogbone.daq.testfile import load_test, parse_test, template
     from dogbone.daq.text import quoted
 
@@ -34,10 +35,6 @@ def sim(
         command = quoted("dogbone", "run", file or "TEST.toml", "--rig", out)
         tell(f"Serving until Ctrl-C. In another terminal: {command}")
 
-    serve(
-        load_test(file) if file else parse_test(template("lcf")),
-        out,
-        seed=seed,
-        faults=faults or (),
-        ready=ready,
-    )
+    test = load_test(file) if file else parse_test(template("lcf"))
+    refuse_impossible(test)
+    serve(test, out, seed=seed, faults=faults or (), ready=ready)

@@ -215,7 +215,8 @@ def accelerate(
 
         style.save(life_spectrum.acceleration_figure(service, block, curve), plot)
     if out:
-        write_spectrum(out, block, curve, like=like, diameter_mm=diameter, frequency_Hz=frequency)
+        with about(like or out):
+            write_spectrum(out, block, curve, like=like, diameter_mm=diameter, frequency_Hz=frequency)
     coarse = ["the life is under ten blocks, so the order of the levels will matter"] * (
         miner(block, curve) > 0.101
     )

@@ -132,11 +132,20 @@ def test_the_cure_for_a_unit_is_one_that_is_safe_to_follow(written, unit, ending
         units.parse(written, unit)
 
 
-def test_a_replay_refuses_a_specimen_that_cannot_exist(dogbone):
+@pytest.mark.parametrize(
+    "command",
+    [
+        "replay log.csv --test",
+        "sim --out rig.toml",
+        "life accelerate block.csv --ultimate 600MPa --levels 1 --out short.toml --test",
+    ],
+)
+def test_other_commands_also_refuse_a_specimen_that_cannot_exist(dogbone, command):
     Path("log.csv").write_text("time_s,force_kN,strain\n0,0,0\n1,1,0.001\n2,2,0.002\n")
-    outcome = dogbone("replay", "log.csv", "--test", changed("tensile", {"specimen.diameter": "1e300 mm"}))
+    Path("block.csv").write_text("stress_MPa\n-400\n400\n-350\n350\n-400\n")
+    outcome = dogbone(*command.split(), changed("tensile", {"specimen.diameter": "1e300 mm"}))
     assert outcome.status == 2
-    assert "which no specimen can have" in outcome.err
+    assert re.search("which no specimen can have|too large", outcome.err)
 
 
 def test_a_record_opens_and_reports_though_its_test_file_would_now_be_refused(lcf, dogbone):
