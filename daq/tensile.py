@@ -46,6 +46,7 @@ class TensileAnalysis:
         self._first_mm = math.nan
         self._furthest, self._peak = -math.inf, 0.0
         self._load, self._roughness = math.nan, 0.0  # the last reading, and the sum of the steps so far
+        self._borne = 0.0  # the last load of a marked pull
         self._next_look = 100
 
     def feed(self, stream: str, block: Block) -> Findings:
@@ -58,7 +59,7 @@ class TensileAnalysis:
         if BROKEN_MARK in block and len(marks := block[BROKEN_MARK][~np.isnan(block[BROKEN_MARK])]):
             self._broken = bool(marks[-1])
         readings = self._readings(block)
-        readings = take(readings, self._pulled(block, readings["travel"]) & ~np.isnan(readings["load"]))
+        readings = take(readings, self._pulled(block, readings) & ~np.isnan(readings["load"]))
         if length(readings):
             if not self._ended:
                 self._watch(readings, findings)
@@ -91,16 +92,24 @@ class TensileAnalysis:
             "travel": block.get("displacement_mm", block.get("strain", nothing)),
         }
 
-    def _pulled(self, block: Block, travel: Array) -> Flags:
-        """After a pause, the curve goes on where the specimen is as long again as it had been."""
+    def _pulled(self, block: Block, readings: Block) -> Flags:
+        """After a pause, the curve goes on where the specimen is as long again as it had been, and loaded.
+
+        A force that goes while the ends come back is a pause too: the machine has let go.
+        """
+        load, travel = readings["load"], readings["travel"]
         if not self._marked:
             return np.ones(len(travel), dtype=bool)
         pulled: Flags = block.get(PULLING, np.zeros(len(travel))) == 1
-        pulled |= block.get(BROKEN_MARK, np.zeros(len(travel))) == 1  # a break belongs to the pull
+        broken = block.get(BROKEN_MARK, np.zeros(len(travel))) == 1  # a break belongs to the pull
         for row, on in enumerate(pulled.tolist()):
-            self._paused = not on or (self._paused and travel[row] < self._furthest)
+            short, slack = travel[row] < self._furthest, load[row] < self._borne / 2
+            self._paused = not broken[row] and (
+                not on or ((short or slack) if self._paused else short and slack)
+            )
             pulled[row] = not self._paused
-            self._furthest = self._furthest if self._paused else max(self._furthest, travel[row])
+            if not self._paused:
+                self._furthest, self._borne = max(self._furthest, travel[row]), load[row]
         return pulled
 
     def _watch(self, readings: Block, findings: Findings) -> None:

@@ -9,6 +9,7 @@ from dogbone.cli.simulated.bench import Bench
 from dogbone.daq import units
 from dogbone.daq.control.supervisor import Supervisor
 from dogbone.daq.errors import InputError
+from dogbone.daq.record import Recorder
 from dogbone.daq.text import nearest
 
 _USER = "simulated operator"
@@ -65,15 +66,19 @@ def kill(supervisor: Supervisor) -> None:
     """The record stays as the last beat has left it, and no stop path is taken."""
     supervisor.bookkeeper.last_beat()
     run = supervisor.run
-    run.recorder, run.on_event = cast(Any, _Nowhere()), lambda event: None
+    run.recorder, run.on_event = cast(Any, _Nowhere(run.recorder)), lambda event: None
     raise Killed
 
 
 class _Nowhere:
     """Takes what a killed run would still write while Python unwinds it."""
 
+    def __init__(self, recorder: Recorder) -> None:
+        self._recorder = recorder
+
     def __getattr__(self, name: str) -> Any:
-        return lambda *arguments, **keywords: None
+        found = getattr(self._recorder, name)
+        return (lambda *arguments, **keywords: None) if callable(found) else found
 
 
 def _problem(action: str, text: str, bench: Bench) -> str | None:

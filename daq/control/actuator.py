@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
@@ -21,6 +22,7 @@ _ENABLE = "The command now matches the feedback: enable the external command"
 _UNLOAD_S = 3.0
 _NUDGE_STEPS = 12
 _NUDGE_STRAIN = 0.0002  # elastic in any specimen
+_COARSEST = 0.25  # step of force, as a share of its width, that a crosshead is excused
 _MOST_OFFSET = 0.01  # of the command's span
 _SETTLE_S, _MOST_SETTLINGS, _NULLING_PATIENCE_S = 2.0, 10, 600.0
 
@@ -52,6 +54,7 @@ class Actuator:
         self.gap_s = -math.inf  # when scans were last lost
         self._run = run
         self._tag = 0
+        self._nearest_kN = 0.0  # to zero, that a crosshead with a coarse step can come
         self._verified: set[Mode] = set()
         self._nulling: asyncio.Task[None] | None = None
 
@@ -73,7 +76,7 @@ class Actuator:
     def zero_kN(self) -> float:
         """A force below this is as good as none."""
         step = self.driver.abilities.resolution.get("force", 0.0) if self.can("force") else 0.0
-        return max(0.005 * self._run.guard.width("force_kN"), 2 * step)
+        return max(0.005 * self._run.guard.width("force_kN"), 2 * step, self._nearest_kN)
 
     @property
     def unloaded(self) -> bool:
@@ -284,10 +287,14 @@ class Actuator:
     async def _null(self) -> None:
         """Trims the only mode there is, as the specimen grows or shrinks."""
         run, mode = self._run, self._run.plan.mode
-        boost, before = 1.0, 0.0
+        boost, before, leaps = 1.0, 0.0, deque([math.inf] * 3, maxlen=3)
         while True:
-            await run.until(lambda: abs(run.readings["force_kN"]) > self.zero_kN / 3)
+            await run.until(lambda: abs(run.readings["force_kN"]) > max(self.zero_kN / 3, self._nearest_kN))
             force = run.readings["force_kN"]
+            if force * before < 0 and mode == "displacement":  # it hunts about zero by its smallest step
+                leaps.append(abs(force - before))
+                if max(leaps) < _COARSEST * run.guard.width("force_kN"):
+                    self._nearest_kN = 0.6 * min(leaps)
             # A crosshead must also unbend the load train, whose stiffness is not known.
             boost = min(1.5 * boost, 30.0) if before and force / before > 0.8 and mode != "strain" else 1.0
             before = force

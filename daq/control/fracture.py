@@ -7,7 +7,7 @@ from itertools import repeat
 import numpy as np
 
 from dogbone.analysis.blocks import Block
-from dogbone.daq.channels import COMMAND, amount, label
+from dogbone.daq.channels import COMMAND, PULLING, amount, label
 from dogbone.daq.control.scans import Window, change
 from dogbone.daq.plan import Plan
 from dogbone.drivers.interfaces import Mode
@@ -90,10 +90,10 @@ class FractureWatch:
         A plain loop over rows: with the few scans that come at a time, it is quicker than whole arrays.
         """
         strained = "mechanical_strain" if self._plan.cycles_temperature else "strain"
-        names = ("time_s", "force_kN", "displacement_mm", strained, COMMAND["force"], "cycle")
+        names = ("time_s", "force_kN", "displacement_mm", strained, COMMAND["force"], "cycle", PULLING)
         columns = (recent[n][-rows:].tolist() if n in recent else repeat(math.nan) for n in names)
         least_kN, found_s = self.least_kN, math.nan
-        for time_s, force, travel, strain, asked_kN, cycle in zip(*columns, strict=False):
+        for time_s, force, travel, strain, asked_kN, cycle, pulling in zip(*columns, strict=False):
             if force > least_kN:
                 if not self._bearing:
                     self._bearing, self._peak_kN, self.borne_mm = True, 0.0, travel
@@ -112,12 +112,12 @@ class FractureWatch:
             gone = (
                 travel >= limit_mm and beyond_mm > min(_FAR_MM, (limit_mm - self.borne_mm) / 2) > _PARTED_MM
             )
-            if mode == "force":
-                gone = gone or (asked_kN > 4 * band_kN and beyond_mm > self._margin_mm)
+            if (mode == "force" and asked_kN > 4 * band_kN) or pulling == 1:
+                gone = gone or beyond_mm > self._margin_mm
             if mode == "strain" and cycle > 0 and self._peak_kN:
                 self._free_from = min(self._free_from, strain)
                 whole = 2 * band_kN * self._rise / self._peak_kN  # about what a whole specimen gives
-                gone = gone or (whole > 0 and strain - self._free_from > max(5 * whole, _LEAST_FREE_STRAIN))
+                gone = gone or (whole > 0 and strain - self._free_from > max(3 * whole, _LEAST_FREE_STRAIN))
             else:
                 self._free_from = math.inf
             if gone and math.isnan(found_s):

@@ -200,7 +200,7 @@ class Intake:
         run.readings |= {name: float(values[-1]) for name, values in block.items()}
         derived = self._derived(block | slow)
         mode, steady_from_s = (actuator.mode, actuator.steady_from_s) if actuator else (None, math.inf)
-        alarms = run.guard.scans(block, mode, steady_from_s, derived)
+        alarms = run.guard.scans(block, mode, steady_from_s, derived | _constant(run.marks, len(times)))
         if run.guard.once("controller_trip", scans.tripped is not None):
             alarms.append(Alarm("controller_trip", str(scans.tripped)))
         marks = dict(run.marks)
@@ -223,7 +223,7 @@ class Intake:
             return
         stored = self._sampler.cut() if marks != self._marks else []
         self._marks = marks
-        stored += self._sampler.feed(block | {name: np.full(rows, v) for name, v in marks.items()}, tags)
+        stored += self._sampler.feed(block | _constant(marks, rows), tags)
         if self._run.row_wanted:
             stored, self._run.row_wanted = stored + self._sampler.cut(), False
         for part in stored:
@@ -265,3 +265,7 @@ class Intake:
         if tag in actuator.legs:
             return actuator.legs[tag][0].store_s or run.plan.store_s
         return max(run.plan.store_s, _STANDING_STILL_S)
+
+
+def _constant(marks: dict[str, float], rows: int) -> Block:
+    return {name: np.full(rows, value) for name, value in marks.items()}

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dogbone.analysis.blocks import Block
-from dogbone.daq.channels import COMMAND, amount, label
+from dogbone.daq.channels import COMMAND, PULLING, amount, label
 from dogbone.daq.control.fracture import FractureWatch
 from dogbone.daq.control.scans import Window, change
 from dogbone.daq.plan import Plan
@@ -30,7 +30,7 @@ _RISE_K = 5.0  # well above a thermocouple's noise
 _SATURATED = 0.995
 _LEAST_FOLLOWING_ERROR = {"force": 0.03, "strain": 0.02, "displacement": 0.02}  # of the width
 _MODES = {channel: mode for mode, channel in FEEDBACK.items()}
-_WATCHED = ("time_s", *_MODES, *COMMAND.values(), "cycle", "mechanical_strain")
+_WATCHED = ("time_s", *_MODES, *COMMAND.values(), "cycle", "mechanical_strain", PULLING)
 
 
 @dataclass(frozen=True)

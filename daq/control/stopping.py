@@ -14,6 +14,7 @@ from dogbone.daq.text import span
 _COOL_C = 60.0
 _LONGEST_COOLING_S = 24 * 3600.0
 _FALLING_K = 5.0
+_DRIFT_MM = 0.5
 _FALL_WITHIN_S = 900.0
 _LINK_PATIENCE_S = 30.0
 _LONGEST_PATIENCE_S = 3600.0
@@ -193,9 +194,16 @@ class Stop:
             if from_zero and channel == "force_kN":
                 low, high = -margin, margin
             bounds[channel] = (min(low, now - margin), max(high, now + margin))
+        # As it cools a whole specimen shrinks, so it cannot let the actuator drift outward.
+        drift_mm = max(run.readings["displacement_mm"], run.guard.fracture.borne_mm) + _DRIFT_MM
+        from_C = run.readings.get("temperature_C", math.nan) if from_zero else math.nan
 
         def lost() -> bool:
-            ran_out = run.readings["displacement_mm"] > bounds["displacement_mm"][1]
+            travel_mm, cooler = (
+                run.readings["displacement_mm"],
+                run.readings.get("temperature_C", math.nan) < from_C,
+            )
+            ran_out = travel_mm > bounds["displacement_mm"][1] or (cooler and travel_mm > drift_mm)
             if ran_out and run.frame.unloaded and not self._broken:
                 run.raise_alarm(Alarm("fracture", "the specimen has parted"))
             return any(not low <= run.readings[name] <= high for name, (low, high) in bounds.items())

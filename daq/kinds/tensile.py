@@ -100,6 +100,9 @@ class TensileTest(Test):
             await frame.follow(legs)
         finally:
             run.marks[PULLING] = 0.0
+        watch = run.guard.fracture
+        if run.readings["displacement_mm"] > watch.borne_mm and frame.unloaded:
+            run.end(Cause("finished", "the specimen broke: it bears no tension", broken=True))
         run.end(Cause("finished", f"pulled to {amount(FEEDBACK[pull.mode], end - origin)} without fracture"))
 
     @property
