@@ -26,6 +26,8 @@ class CreepCurve:
     def __init__(self) -> None:
         self.times: list[float] = []
         self.strains: list[float] = []
+        self._levelled: list[float] = []  # the strains without the steps that interruptions left
+        self._step, self._interrupted = 0.0, False
         self.time_s = self.strain = 0.0  # of the latest reading
         self._sum_s = self._sum_strain = self._opened_s = self._level = 0.0
         self._count = 0
@@ -39,12 +41,22 @@ class CreepCurve:
         due = time_s - self._opened_s >= max(1.0, _POINT_SHARE * time_s)
         return (due or strain > self._level + _POINT_STRAIN) and self.close()
 
+    def interrupt(self) -> None:
+        """The load has been off. Strain recovers meanwhile, and that step must not pass for a low rate."""
+        self._interrupted = bool(self.times)
+
     def close(self) -> bool:
         """Makes a point of the readings since the last one, if there are any."""
         if not self._count:
             return False
-        self.times.append(self._sum_s / self._count)
-        self.strains.append(self._sum_strain / self._count)
+        time_s, strain = self._sum_s / self._count, self._sum_strain / self._count
+        if self._interrupted:
+            rate = 0.0 if math.isnan(rate := self.rate()) else rate
+            self._step = strain - self._levelled[-1] - rate * (time_s - self.times[-1])
+        self._interrupted = False
+        self.times.append(time_s)
+        self.strains.append(strain)
+        self._levelled.append(strain - self._step)
         self._opened_s, self._level = self.time_s, max(self._level, self.strain)
         self._sum_s = self._sum_strain = 0.0
         self._count = 0
@@ -55,13 +67,13 @@ class CreepCurve:
         first = min(bisect_left(self.times, (1 - _RATE_SHARE) * self.time_s), len(self.times) - 3)
         if first < 0:
             return math.nan
-        times, strains = np.array(self.times[first:]), np.array(self.strains[first:])
+        times, strains = np.array(self.times[first:]), np.array(self._levelled[first:])
         times -= times.mean()
         return float(times @ (strains - strains[0]) / (times @ times)) if times.any() else math.nan
 
     def minimum_rate(self) -> MinimumRate | None:
         """The lowest least-squares slope over any tenth of the test. A shorter stretch would find noise."""
-        times, strains = np.array(self.times), np.array(self.strains)
+        times, strains = np.array(self.times), np.array(self._levelled)
         first = np.arange(len(times))
         last = np.maximum(np.searchsorted(times, times + _RATE_SHARE * self.time_s), first + 2)
         first, last = first[last < len(times)], last[last < len(times)]

@@ -71,6 +71,7 @@ def _or_own(modulus: float | Array | None, rows: Block) -> Array:
 class LoopMeter:
     def __init__(self, area_mm2: float | None, modulus: Modulus, control: str | None) -> None:
         self.area_mm2, self.modulus, self.control = area_mm2, modulus, control
+        self.commanded = 0.0  # the range of the control channel that a run asks for, if that is known
         self._ranges = np.zeros(2)  # of the control channel, in the last two cycles
         self._reach = np.full(2, np.nan)  # the last cycle's greatest and least extension
 
@@ -97,7 +98,7 @@ class LoopMeter:
         if modulus is None and "modulus_MPa" in cycles.samples:  # as the run measured it
             modulus = cycles.samples["modulus_MPa"][spans.lasts]
         with np.errstate(divide="ignore", invalid="ignore"):
-            partial = self._partial(spans, control, floor, time, cycles.after_break | cycles.before_break)
+            partial = self._partial(spans, control, floor, time, cycles)
             rows["partial"] = partial.astype(np.float64)
             if stress is not None:
                 rows |= self._loop(
@@ -120,8 +121,11 @@ class LoopMeter:
             floor = np.where(moved, FLOORS[name], floor)
         return control, floor
 
-    def _partial(self, spans: Spans, x: Array, floor: Array, time: Array | None, at_break: Flags) -> Flags:
-        first, last = spans.starts, spans.lasts
+    def _partial(
+        self, spans: Spans, x: Array, floor: Array, time: Array | None, cycles: CycleSamples
+    ) -> Flags:
+        first, last, at_break = spans.starts, spans.lasts, cycles.after_break | cycles.before_break
+        live = any("_command" in name for name in cycles.samples)
         span = spans.range(x)
         ranges = np.append(self._ranges, span)
         self._ranges = ranges[-2:]
@@ -131,7 +135,8 @@ class LoopMeter:
             step = np.maximum(np.abs(x[second] - x[first]), np.abs(x[last] - x[last_but_one]))
             unclosed = np.abs(x[last] - x[first]) > 0.1 * span + 1.5 * step
             # A cycle cut at its middle is closed, but has half the range.
-            small = (span < 0.7 * np.maximum(ranges[:-2], ranges[1:-1])) | (span < floor)
+            usual = np.maximum(np.maximum(ranges[:-2], ranges[1:-1]), self.commanded if live else 0.0)
+            small = (span < 0.7 * usual) | (span < floor)
             partial = at_break & (unclosed | small)
         if time is not None:
             steps = np.empty(len(time))

@@ -89,6 +89,10 @@ class CreepAnalysis:
         if state == "ruptured":
             self._rupture(reading.time_s, findings)
             return
+        if self._latest and reading.force_kN < self._latest.force_kN / 2:
+            if self._curve.close():
+                self._add_row(self._latest)
+            self._curve.interrupt()
         self._on = state != "off"
         if state == "loaded":
             self._curve, self._rows = CreepCurve(), []

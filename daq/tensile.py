@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import model_validator
 
-from dogbone.analysis.blocks import Array, Block, length, take
+from dogbone.analysis.blocks import Block, length, take
 from dogbone.analysis.cycles import Flags
 from dogbone.analysis.tensile import BROKEN, Curve, Tensile, evaluate
 from dogbone.daq.channels import BROKEN as BROKEN_MARK

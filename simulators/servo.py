@@ -13,7 +13,6 @@ SIGNALS = ("force", "strain", "displacement", "temperature")  # the rows that `S
 
 _BLEED_S = 0.5  # how fast the force fades once the hydraulics are off
 _RUNAWAY_MM_S_PER_KN = 2.0
-_TOP_SPEED_MM_S = 50.0
 _KEPT = ("mode", "set_point", "ramp", "external", "tripped", "dead_weight", "strain_offset", "time_s")
 
 
@@ -45,6 +44,7 @@ class Servo:
         self.time_s: float | None = None
         self.commander: Callable[[], None] | None = None  # brings it up to date, if something commands it
         self.force_limit_kN, self.travel_limit_mm = force_limit_kN, travel_limit_mm
+        self.top_speed_mm_s = 50.0
         self._heated = heated
         self._slipping = 0.0
         self._lag_s, self._step_s = lag_s, step_s
@@ -177,7 +177,9 @@ class Servo:
         """A force that never comes: the actuator goes on to its stop, or until the halves meet."""
         specimen, limit = self.specimen, self.travel_limit_mm
         error_kN = target_kN - specimen.force_kN
-        travel = math.copysign(min(_RUNAWAY_MM_S_PER_KN * abs(error_kN), _TOP_SPEED_MM_S), error_kN) * dt_s
+        travel = (
+            math.copysign(min(_RUNAWAY_MM_S_PER_KN * abs(error_kN), self.top_speed_mm_s), error_kN) * dt_s
+        )
         start = specimen.displacement_mm
         travel = max(-limit, min(start + travel, limit)) - start
         steps = 1 if target_kN >= 0 else max(1, math.ceil(abs(travel) / 0.005))

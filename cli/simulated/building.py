@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dogbone.cli.simulated.bench import Bench
-from dogbone.cli.simulated.frames import FRAMES, reach
+from dogbone.cli.simulated.frames import FRAMES, rates, reach
 from dogbone.cli.simulated.furnaces import add_furnace
 from dogbone.daq import units
 from dogbone.daq.errors import InputError
@@ -20,6 +20,7 @@ from dogbone.simulators.materials import built_in, load_material
 from dogbone.simulators.servo import Servo
 
 _LATE_S = 1.5  # past the time-out of one second
+_RUNAWAY_MM = 0.5
 
 
 def build(test: Test, seed: int, *, real_time: bool = False) -> Bench:
@@ -46,6 +47,9 @@ def build(test: Test, seed: int, *, real_time: bool = False) -> Bench:
     if cracked:
         dcpd.add_dcpd(bench)
     FRAMES[test.simulation.frame](bench)
+    if not (real_time or servo.dead_weight):
+        # Its long ticks only save time: a freed actuator gets about as far in one as in a real rig's.
+        servo.top_speed_mm_s = min(servo.top_speed_mm_s, _RUNAWAY_MM / rates(bench)[1])
     bench.parts |= {"specimen": specimen, **({"furnace": furnace} if furnace else {})}
 
     def late(delay_s: float | None) -> None:

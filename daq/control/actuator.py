@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
+from statistics import fmean
 from typing import TYPE_CHECKING, Literal
 
 from dogbone.daq.channels import amount
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 _ENABLE = "The command now matches the feedback: enable the external command"
 _UNLOAD_S = 3.0
-_NUDGE_STEPS = 12
+_NUDGE_STEPS, _MOST_NUDGES = 12, 6
 _NUDGE_STRAIN = 0.0002  # elastic in any specimen
 _COARSEST = 0.25  # step of force, as a share of its width, that a crosshead is excused
 _MOST_OFFSET = 0.01  # of the command's span
@@ -260,7 +261,11 @@ class Actuator:
             if abs(made / asked) < 0.1 and not self._verified:
                 await self._run.ask(_ENABLE, "enable")
                 asked, made = await self._nudge(mode, step)
-            if not abs(made / asked - 1) < max(0.3, 1 / count):
+            shares, allowed = [made / asked], max(0.3, 1 / count)
+            while 0.1 < shares[0] < 3 and abs(fmean(shares) - 1) >= allowed and len(shares) < _MOST_NUDGES:
+                asked, made = await self._nudge(mode, step)  # so small a step may be lost in the noise
+                shares.append(made / asked)
+            if not abs(fmean(shares) - 1) < allowed:
                 channel = FEEDBACK[mode]
                 raise Refusal(
                     f"the controller is not in {mode} control, or the command's scale is wrong: asked for "

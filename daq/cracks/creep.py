@@ -79,6 +79,7 @@ class CreepCracking:
     def prepare(self, stream: str, block: Block, readings: Iterable[Reading]) -> Iterator[Reading]:
         if "time_s" not in block:
             raise InputError(f"{self._name}: creep crack growth needs a time; name its column with --column")
+        least_share = 0.9 if stream == "dcpd" else 0.5  # a run has checked its force, and a file's is nominal
         for reading in readings:
             if math.isnan(reading.force_kN):
                 reading.force_kN = self._force_kN
@@ -88,7 +89,7 @@ class CreepCracking:
                 continue
             if (
                 reading.force_kN <= 0
-                or reading.force_kN < self._force_kN / 2
+                or reading.force_kN < least_share * self._force_kN
                 or self._astray(reading.temperature_C, 15)
             ):
                 reading.reject(Flag.NOT_LOADED)

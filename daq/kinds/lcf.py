@@ -26,9 +26,11 @@ class Lcf(Test):
 
     def analysis(self) -> Analysis:
         control = FEEDBACK[self.wave.mode] if self.loading and self.area_mm2 else None
-        return FatigueAnalysis(
+        analysis = FatigueAnalysis(
             self.stop, area_mm2=self.area_mm2, modulus_MPa=self.specimen.modulus, control=control
         )
+        analysis.meter.commanded = self.wave.high - self.wave.low if control else 0.0
+        return analysis
 
     def plan(self) -> Plan:
         wave, points = self.wave, self.acquisition.points_per_cycle

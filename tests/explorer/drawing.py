@@ -55,7 +55,8 @@ class Scenario:
 
 def draw(seed):
     rng = random.Random(seed)
-    kind = kinds()[seed % len(kinds())]
+    turns = [*kinds(), *(kind for kind in kinds() if kind != "tmf")]  # which takes longest
+    kind = turns[seed % len(turns)]
     scenario = _KINDS[kind](rng, seed)
     tables = scenario.tables
     tables["kind"] = kind
@@ -67,8 +68,8 @@ def draw(seed):
 
 
 def _actions(rng):
-    if rng.random() < 0.5:
-        return {}
+    if (style := rng.random()) < 0.55:
+        return dict.fromkeys(Actions.model_fields, "hold") if style < 0.2 else {}
     choices = ("hold", "hold", "unload", "shut-down", "warn")
     return {alarm: rng.choice(choices) for alarm in Actions.model_fields if rng.random() < 0.35}
 

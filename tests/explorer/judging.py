@@ -133,12 +133,23 @@ def the_time_under_load_is_the_simulators(story):
         yield f"it ran out after {most_s:.0f} s under load"
 
 
+def a_wrong_weight_is_told(story):
+    if story.scenario.frame != "dead-weight":
+        return
+    truth = story.truth
+    wrong = (np.abs(truth["force_kN"] / story.scenario.peak_kN - 1) > 0.1) & (truth["broken"] == 0)
+    wrong &= _in_test_proper(story) & _attended(story, "frame")
+    told = any("the load cell reads" in event.message for event in story.events)
+    if not told and (wrong_s := _longest_s(truth, wrong)) > 4 * story.tick_s + 10:
+        yield f"the wrong weight hung for {wrong_s:.0f} s, with no word of it"
+
+
 def the_cycles_are_the_simulators(story):
     scenario, last = story.scenario, story.commands[-1]
     if not scenario.period_s or last.killed or _unheeded(story):
         return
     truth = story.truth
-    force = truth["force_kN"][truth["time_s"] > _began_s(story)] / scenario.peak_kN
+    force = truth["force_kN"] * _in_test_proper(story) / scenario.peak_kN
     sides = np.sign(force - 0.15)[(force > 0.17) | (force < 0.13)]
     made, counted = int(np.sum(np.diff(sides, prepend=-1) > 0)), last.summary.get("cycles") or 0
     # Each entry ramps up once, and each upset may cut a cycle short, or hide as many as it lasts.
@@ -192,6 +203,7 @@ RULES = (
     the_heat_ends,
     broken_is_reported_if_and_only_if_it_is,
     the_time_under_load_is_the_simulators,
+    a_wrong_weight_is_told,
     the_cycles_are_the_simulators,
     a_sound_test_does_not_trip,
     the_record_lacks_under_a_second,
@@ -226,9 +238,15 @@ def _unfelt(story, until_s):
     truth, broke_s = story.truth, _broke_s(story)
     force_kN = truth["force_kN"][truth["broken"] == 0][-1]
     steps = [event for event in story.events if event.kind == "step" and event.time_s <= until_s]
-    soon = [e.message for e in steps if e.time_s < broke_s + story.scenario.period_s / 4 + story.tick_s][-1:]
+    soon = [e.message for e in steps if e.time_s < broke_s + story.scenario.period_s / 4 + story.tick_s][-1]
     again = any(event.time_s > broke_s and event.message.startswith(MAIN) for event in steps)
-    return force_kN < 0.1 * story.scenario.peak_kN and soon in (["unload"], ["held"], ["cool"]) and not again
+    return force_kN < 0.1 * story.scenario.peak_kN and not soon.startswith(MAIN) and not again
+
+
+def _in_test_proper(story):
+    steps = [event for event in story.events if event.kind == "step" or "resumed" in event.message]
+    main = np.array([False, *(event.message.startswith(MAIN) for event in steps)])
+    return main[np.searchsorted([event.time_s for event in steps], story.truth["time_s"])]
 
 
 def _began_s(story):
@@ -240,9 +258,9 @@ def _began_s(story):
 def _said(story, command, kind, words, *, exactly=False):
     """When, in this command; infinite if never."""
     for event in story.events:
-        if event.kind == kind and command.start_s <= event.time_s <= command.end_s + 1e-6:
-            if event.message in words if exactly else any(word in event.message for word in words):
-                return event.time_s
+        fits = event.message in words if exactly else any(word in event.message for word in words)
+        if fits and event.kind == kind and command.start_s <= event.time_s <= command.end_s + 1e-6:
+            return event.time_s
     return np.inf
 
 

@@ -57,14 +57,16 @@ def test_a_run_killed_at_any_moment_leaves_a_sound_record_that_resumes_to_the_sa
     for number in range(KILLS):
         path = tmp_path / f"killed-{number}.db"
         with started(test, path, speed=4000) as process:
-            wait_until(process, path, rng.uniform(0, 120 * life - 500))
+            seen = wait_until(process, path, rng.uniform(0, 120 * life - 500))
             time.sleep(rng.uniform(0, 0.25))  # to anywhere between two commits
             process.kill()
-            killed_s = time.time()
         with Record(path) as record, closing(sqlite3.connect(path)) as plain:
             assert plain.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
             assert record.status == "interrupted"
-            assert KILLS < 100 or killed_s - record.fact("live")["wall_s"] < 1
+            # All that it had read by its last beat is there, but for the rows that its pace leaves out.
+            live = record.fact("live")
+            assert live["time_s"] >= seen["time_s"]
+            assert record.latest(1)["time_s"][0] > live["readings"]["time_s"] - 2.5
         resumed = simulate(path, resume=True)
         assert resumed.summary()["failure_cycle"] == pytest.approx(life, rel=0.02), number
         assert np.all(np.diff(resumed.table("cycles")["cycle"]) == 1)
@@ -98,12 +100,7 @@ def test_termination_takes_the_stop_path_and_a_lost_terminal_does_not(lcf, tmp_p
     assert "no test is there to stop" in dogbone("stop", path).err
 
 
-def test_a_simulated_run_that_died_just_after_feeding_its_watchdog_resumes(lcf, simulate, tmp_path):
-    def die(supervisor, bench):
-        supervisor.bookkeeper._state = {"seed": 0, **bench.state()}
-        supervisor.bookkeeper.beat()
-        with Record(supervisor.run.recorder.path) as record:
-            record.query("VACUUM INTO ?", (str(tmp_path / "died.db"),))
-
-    simulate(lcf(cold=True), at={400: die})
-    assert simulate(tmp_path / "died.db", resume=True).summary()["cycles"] == 4
+def test_a_simulated_run_that_died_just_after_feeding_its_watchdog_resumes(lcf, simulate):
+    killed = simulate(lcf(cold=True), "kill@400s")
+    assert killed.status == "interrupted"
+    assert simulate(killed.path, resume=True).summary()["cycles"] == 4

@@ -95,7 +95,6 @@ def test_a_released_record_resumes_to_the_end_of_the_unbroken_test(kind, release
     assert (after.force_kN < 0.02 * highest_kN, after.heating) == (True, False)
 
 
-@pytest.mark.xfail(reason="the minimum rate after a resume is 40 % too low", strict=False)
 def test_a_released_creep_record_resumes_to_the_same_minimum_rate(released, simulate):
     path = released("creep", "interrupted")
     unbroken = contents(path.with_stem("finished"))["summary"]
