@@ -15,7 +15,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from dogbone.cli import running
+from dogbone.api import running
 from dogbone.daq.mqtt import broker_of
 from dogbone.daq.record import Record
 from dogbone.tui.app import Watch

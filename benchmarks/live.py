@@ -23,8 +23,8 @@ import numpy as np
 import psutil
 import tomli_w
 
-from dogbone.cli import running
-from dogbone.cli.simulated.building import build
+from dogbone.api import running
+from dogbone.api.simulated.building import build
 from dogbone.daq.control import actuator
 from dogbone.daq.record import Record
 from dogbone.daq.rig import parse_rig

@@ -8,7 +8,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from dogbone.cli import running
+from dogbone.api import running
 from dogbone.daq.testfile import parse_test, template
 
 # The kind, the changes to its template, the published life, and the factor within which it must be met.

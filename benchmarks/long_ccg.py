@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from dogbone.cli import running
-from dogbone.cli.simulated.building import build
+from dogbone.api import running
+from dogbone.api.simulated.building import build
 from dogbone.daq import session
 from dogbone.daq.record import Record
 from dogbone.daq.rig import Rig

@@ -10,7 +10,7 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from dogbone.cli import running
+from dogbone.api import running
 from dogbone.daq.control.supervisor import Supervisor
 from dogbone.daq.findings import Event
 from dogbone.daq.session import Hooks

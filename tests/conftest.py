@@ -159,7 +159,7 @@ def simulate(tmp_path, monkeypatch):
 
     To save time the run takes a specimen at 550 °C for cool, unless `cool_C` says otherwise.
     """
-    from dogbone.cli import running
+    from dogbone.api import running
     from dogbone.daq.record import Record
     from dogbone.daq.session import Hooks
 
@@ -189,7 +189,7 @@ def simulate(tmp_path, monkeypatch):
 @pytest.fixture
 def aftermath():
     """What the simulated rig of a record does in the hours after its run has gone, with nobody there."""
-    from dogbone.cli.simulated.building import build
+    from dogbone.api.simulated.building import build
     from dogbone.daq.testfile import recorded_test
     from dogbone.simulators import clock
 

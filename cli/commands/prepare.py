@@ -33,7 +33,8 @@ def check(
 
     Example: dogbone check test.toml --rig rig.toml
     """
-    from dogbone.cli import planning, running
+    from dogbone.api import running
+    from dogbone.cli import planning
     from dogbone.daq.checking import check_test
     from dogbone.daq.testfile import load_test
 

@@ -46,7 +46,7 @@ class _Manner:
 
     def check(self, *, simulated: bool) -> None:
         """Before consent is asked for, so that a yes is never followed by a complaint about an option."""
-        from dogbone.cli.running import refuse_simulation
+        from dogbone.api.running import refuse_simulation
 
         pace = speed_of(self.speed)
         if not simulated:
@@ -100,7 +100,8 @@ def run(
 
     Example: dogbone run test.toml --rig rig.toml --out test.db
     """
-    from dogbone.cli import attending, planning, running
+    from dogbone.api import running
+    from dogbone.cli import attending, planning
     from dogbone.daq.testfile import load_test
 
     test = load_test(file)
@@ -134,7 +135,8 @@ def resume(
 
     Example: dogbone resume test.db
     """
-    from dogbone.cli import attending, planning, running
+    from dogbone.api import running
+    from dogbone.cli import attending, planning
     from dogbone.daq.record import Record
     from dogbone.daq.testfile import recorded_test
 
@@ -151,7 +153,7 @@ def resume(
 
 
 def _start(command: list[str], test: "Test", rig: str, path: Path, how: _Manner) -> None:
-    from dogbone.cli import running
+    from dogbone.api import running
 
     refuse_existing(path)
     work = partial(running.run, test, rig, path, seed=how.seed)

@@ -25,7 +25,7 @@ def sim(
 
     Example: dogbone sim test.toml --out rig.toml
     """
-    from dogbone.cli.simulated.serving import serve
+    from dogbone.api.simulated.serving import serve
     from dogbone.daq.plausibility import refuse_impossible
     from dogbone.daq.testfile import load_test, parse_test, template
     from dogbone.daq.text import quoted

@@ -1,1 +1,1 @@
-"""The simulated rig: the one place where simulators are joined to drivers."""
+"""Kept for its released module, `serving`."""

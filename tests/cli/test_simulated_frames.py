@@ -1,6 +1,6 @@
 import pytest
 
-from dogbone.cli.running import resume, run
+from dogbone.api.running import resume, run
 from dogbone.daq.record import Record
 from dogbone.daq.testfile import parse_test
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 import tomli_w
 
-from dogbone.cli.simulated.building import build
+from dogbone.api.simulated.building import build
 from dogbone.daq import claims, testfile
 from dogbone.daq.claims import Claims
 from dogbone.daq.errors import InputError

@@ -59,7 +59,7 @@ def test_every_key_kind_and_driver_is_documented():
         testfile.parse_test(testfile.template(kind))
     for name in registry._OURS:
         registry.driver(name)
-    import_module("dogbone.cli.running")
+    import_module("dogbone.api.running")
     code = " ".join(re.findall(r"```.*?```|`[^`\n]+`", MANUAL, re.DOTALL))
     words = set(re.findall(r"\w+", code)) | set(re.findall(r"[\w-]+", code))
     keys = {

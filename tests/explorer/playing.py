@@ -11,8 +11,8 @@ from unittest.mock import patch
 import numpy as np
 import tomli_w
 
-from dogbone.cli import running
-from dogbone.cli.simulated.building import build
+from dogbone.api import running
+from dogbone.api.simulated.building import build
 from dogbone.daq.record import Record
 from dogbone.daq.session import Hooks
 from dogbone.daq.testfile import Test, load_test

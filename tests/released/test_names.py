@@ -51,3 +51,12 @@ def test_the_released_calls_that_no_example_makes(lcf, tmp_path):
         assert record.outcome(record.give("note", "text")) == "done"
         assert record.events()[-1].message == "text"
     assert write_report([path], tmp_path / "a.html") == [tmp_path / "a.html"]
+
+
+def test_import_dogbone_gives_the_same_objects():
+    import dogbone
+
+    released = [resolve_name(name) for name in NAMES]
+    assert {"run", "Record", "replay", "InputError"} <= set(dir(dogbone))
+    assert all(getattr(dogbone, name) in released for name in dir(dogbone) if name != "plugins")
+    assert not hasattr(dogbone, "nothing")

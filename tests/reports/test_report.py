@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from dogbone.cli import running
+from dogbone.api import running
 from dogbone.daq.findings import Event, Findings
 from dogbone.daq.record import Record, Recorder
 from dogbone.daq.replay import replay

@@ -5,7 +5,7 @@ import weakref
 import numpy as np
 import pytest
 
-from dogbone.cli import running
+from dogbone.api import running
 from dogbone.daq.fatigue import FatigueAnalysis
 from dogbone.daq.record import Record
 from dogbone.tui import pulse

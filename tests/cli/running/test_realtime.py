@@ -2,7 +2,7 @@ import asyncio
 import time
 from types import SimpleNamespace
 
-from dogbone.cli import realtime
+from dogbone.api import realtime
 
 
 def test_a_coarse_system_clock_is_not_the_loops(monkeypatch):

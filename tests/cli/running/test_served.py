@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from dogbone.cli.simulated.building import build
+from dogbone.api.simulated.building import build
 from dogbone.daq import session
 from dogbone.daq.record import Record
 from dogbone.daq.rig import Rig, load_rig

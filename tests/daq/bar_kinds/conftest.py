@@ -7,7 +7,7 @@ import tomli_w
 from numpy.testing import assert_equal
 
 from dogbone.analysis.blocks import length
-from dogbone.cli import running
+from dogbone.api import running
 from dogbone.daq.record import Record
 from dogbone.daq.replay import replay
 from dogbone.daq.session import Hooks

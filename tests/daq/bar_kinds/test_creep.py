@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_equal
 
-from dogbone.cli import running
+from dogbone.api import running
 from dogbone.daq.errors import InputError
 from dogbone.daq.record import Record
 from dogbone.daq.replay import replay

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from dogbone.analysis.blocks import join, take
-from dogbone.cli import running
+from dogbone.api import running
 from dogbone.daq.errors import InputError
 from dogbone.daq.record import Record
 

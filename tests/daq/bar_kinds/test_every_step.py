@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from dogbone.analysis.blocks import join
-from dogbone.cli import running
+from dogbone.api import running
 from dogbone.daq.record import Record
 from dogbone.daq.session import Hooks
 

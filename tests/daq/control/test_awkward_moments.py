@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from dogbone.analysis.blocks import join
-from dogbone.cli.simulated import building, frames
-from dogbone.cli.simulated.bench import Bench
+from dogbone.api.simulated import building, frames
+from dogbone.api.simulated.bench import Bench
 from dogbone.daq.control.run import Cause
 from dogbone.daq.control.stopping import Stop
 from dogbone.drivers.analogue import AnalogueFrame

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dogbone.analysis.blocks import join
-from dogbone.cli.simulated import building
+from dogbone.api.simulated import building
 from dogbone.simulators.servo import Servo
 
 

@@ -8,8 +8,8 @@ import tomli_w
 from pytest import approx
 
 from dogbone.analysis.blocks import join
-from dogbone.cli import running
-from dogbone.cli.simulated.frames import FRAMES
+from dogbone.api import running
+from dogbone.api.simulated.frames import FRAMES
 from dogbone.daq.control.run import Cause
 from dogbone.daq.errors import InputError
 from dogbone.daq.record import Record

@@ -8,7 +8,7 @@ import os
 import pytest
 
 from dogbone.analysis.blocks import join
-from dogbone.cli.simulated.building import build
+from dogbone.api.simulated.building import build
 from dogbone.daq import session
 from dogbone.daq.record import Record
 from dogbone.daq.rig import Rig, parse_rig, template

@@ -12,8 +12,8 @@ from pytest import approx
 
 from dogbone.analysis.blocks import join
 from dogbone.analysis.fracture.readings import Flag
-from dogbone.cli import running
-from dogbone.cli.simulated.building import build, set_faults
+from dogbone.api import running
+from dogbone.api.simulated.building import build, set_faults
 from dogbone.daq import session
 from dogbone.daq.errors import InputError
 from dogbone.daq.record import Record

@@ -13,7 +13,7 @@ from urllib.parse import unquote
 import numpy as np
 import pytest
 
-from dogbone.cli import running
+from dogbone.api import running
 from dogbone.daq.findings import Event, Findings
 from dogbone.daq.mqtt import broker_of, link, messages, probe_broker, publishing
 from dogbone.daq.record import Record, Recorder

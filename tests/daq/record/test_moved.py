@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from dogbone.analysis.blocks import join
-from dogbone.cli import running
+from dogbone.api import running
 from dogbone.daq.errors import InputError
 from dogbone.daq.record import Record, Recorder, rescue
 from dogbone.daq.record.keeper import Keeper

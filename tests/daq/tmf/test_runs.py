@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from dogbone.analysis.blocks import join
-from dogbone.cli import running
-from dogbone.cli.simulated import building
+from dogbone.api import running
+from dogbone.api.simulated import building
 from dogbone.daq.record import Record
 from dogbone.daq.session import Hooks
 from dogbone.daq.testfile import parse_test

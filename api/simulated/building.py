@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dogbone.cli.simulated.bench import Bench
-from dogbone.cli.simulated.frames import FRAMES, rates, reach
-from dogbone.cli.simulated.furnaces import add_furnace
+from dogbone.api.simulated.bench import Bench
+from dogbone.api.simulated.frames import FRAMES, rates, reach
+from dogbone.api.simulated.furnaces import add_furnace
 from dogbone.daq import units
 from dogbone.daq.errors import InputError
 from dogbone.daq.testfile import Test
@@ -28,7 +28,7 @@ def build(test: Test, seed: int, *, real_time: bool = False) -> Bench:
     # Each part draws its noise apart, so that none depends on how often another is asked.
     for_specimen, for_furnace, for_instruments = rng.spawn(3)
     if cracked := hasattr(test, "dcpd"):
-        from dogbone.cli.simulated import dcpd  # a test of a plain bar need not wait for this import
+        from dogbone.api.simulated import dcpd  # a test of a plain bar need not wait for this import
 
         specimen: Specimen = dcpd.specimen(test)
     else:

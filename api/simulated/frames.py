@@ -3,7 +3,7 @@
 import math
 from typing import Literal, NamedTuple
 
-from dogbone.cli.simulated.bench import Bench
+from dogbone.api.simulated.bench import Bench
 from dogbone.daq.rig import Table
 from dogbone.drivers.daqmx import INSTALL
 from dogbone.drivers.interfaces import FEEDBACK, Mode

@@ -2,7 +2,7 @@
 
 from typing import cast
 
-from dogbone.cli.simulated.bench import Bench
+from dogbone.api.simulated.bench import Bench
 from dogbone.daq.cracks.testfile import CrackTest
 from dogbone.daq.rig import Table
 from dogbone.daq.testfile import Test

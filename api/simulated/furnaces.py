@@ -2,7 +2,7 @@
 
 from typing import cast
 
-from dogbone.cli.simulated.bench import Bench
+from dogbone.api.simulated.bench import Bench
 from dogbone.daq.rig import Table
 from dogbone.daq.text import nearest
 from dogbone.simulators.bisynch import bisynch

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, cast
 
-from dogbone.cli.simulated.bench import Bench
+from dogbone.api.simulated.bench import Bench
 from dogbone.daq import units
 from dogbone.daq.control.supervisor import Supervisor
 from dogbone.daq.errors import InputError

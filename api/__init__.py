@@ -1,0 +1,1 @@
+"""The Python API, which `import dogbone` gives and the command line calls."""
