@@ -12,17 +12,18 @@ from dogbone.api.simulated.bench import Bench
 from dogbone.api.simulated.building import build, set_faults
 from dogbone.api.simulated.operator import Killed, kill, parse_acts, schedule
 from dogbone.daq import session
-from dogbone.daq.checking import check_test
-from dogbone.daq.control.supervisor import Supervisor
-from dogbone.daq.errors import InputError
-from dogbone.daq.files import Place, refuse_existing
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.base.files import Place, refuse_existing
+from dogbone.daq.engine.supervisor import Supervisor
+from dogbone.daq.kinds.registry import as_written, load_test, recorded_test
 from dogbone.daq.mqtt import broker_of, probe_broker, publishing
 from dogbone.daq.record import Record
 from dogbone.daq.record.reader import LIVE
-from dogbone.daq.rig import Rig, RigFile, load_rig, parse_rig
+from dogbone.daq.rigs.checking import check_test
+from dogbone.daq.rigs.rig import Rig, RigFile, load_rig, parse_rig
 from dogbone.daq.session import Hooks, Probe
-from dogbone.daq.testfile import Test, as_written, load_test, recorded_test
-from dogbone.drivers.bus import Links
+from dogbone.daq.spec.test import Test
+from dogbone.drivers.transport.bus import Links
 from dogbone.simulators import clock
 
 T = TypeVar("T")

@@ -7,7 +7,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from dogbone.daq.testfile import kinds
+from dogbone.daq.kinds.registry import kinds
 
 DOGBONE = Path(sys.executable).with_name("dogbone")
 

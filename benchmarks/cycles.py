@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from dogbone.analysis.blocks import Array, Block, length, take
-from dogbone.daq.fatigue import FatigueAnalysis
+from dogbone.daq.kinds.fatigue.analysis import FatigueAnalysis
 
 POINTS, AREA_MM2 = 200, 50.0
 

@@ -25,11 +25,11 @@ import tomli_w
 
 from dogbone.api import running
 from dogbone.api.simulated.building import build
-from dogbone.daq.control import actuator
+from dogbone.daq.engine import actuator
+from dogbone.daq.kinds.registry import parse_test
 from dogbone.daq.record import Record
-from dogbone.daq.rig import parse_rig
+from dogbone.daq.rigs.rig import parse_rig
 from dogbone.daq.session import Hooks
-from dogbone.daq.testfile import parse_test
 
 DOGBONE = [sys.executable, "-m", "dogbone.cli"]
 STOPS, LIMIT_KN = 200, 8.0

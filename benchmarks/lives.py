@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 from dogbone.api import running
-from dogbone.daq.testfile import parse_test, template
+from dogbone.daq.kinds.registry import parse_test, template
 
 # The kind, the changes to its template, the published life, and the factor within which it must be met.
 TESTS = {

@@ -14,9 +14,10 @@ import tomli_w
 from dogbone.api import running
 from dogbone.api.simulated.building import build
 from dogbone.daq import session
+from dogbone.daq.kinds.registry import parse_test, template
 from dogbone.daq.record import Record
-from dogbone.daq.rig import Rig
-from dogbone.daq.testfile import Test, parse_test, template
+from dogbone.daq.rigs.rig import Rig
+from dogbone.daq.spec.test import Test
 from dogbone.simulators import clock
 
 

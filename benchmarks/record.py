@@ -11,7 +11,7 @@ import numpy as np
 import psutil
 
 from dogbone.analysis.blocks import Block
-from dogbone.daq.fatigue import FatigueAnalysis
+from dogbone.daq.kinds.fatigue.analysis import FatigueAnalysis
 from dogbone.daq.record import Recorder
 
 CHANNELS = ("force_kN", "strain", "displacement_mm", "temperature_C", "a_V", "b_V", "c_V", "d_V")

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from dogbone.analysis.loops import COLUMNS
-from dogbone.daq.findings import Findings
+from dogbone.daq.kinds.registry import facts_of, parse_test, template
 from dogbone.daq.record import Recorder
-from dogbone.daq.testfile import facts_of, parse_test, template
+from dogbone.daq.spec.findings import Findings
 
 _STEP = 10_000
 

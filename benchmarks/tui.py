@@ -20,8 +20,8 @@ import numpy as np
 
 from dogbone.analysis.blocks import Array, Block
 from dogbone.analysis.loops import COLUMNS
-from dogbone.daq.findings import Event, Findings
 from dogbone.daq.record import Recorder
+from dogbone.daq.spec.findings import Event, Findings
 
 CYCLES = 1_000_000
 FACTS = {"kind": "lcf", "name": "Benchmark", "origin": "run", "area_mm2": 50.0}

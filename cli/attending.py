@@ -16,15 +16,15 @@ import typer
 
 from dogbone.cli.output import tell
 from dogbone.cli.summary import show_summary
-from dogbone.daq.channels import amount
-from dogbone.daq.control.run import Run
-from dogbone.daq.errors import InputError
-from dogbone.daq.findings import Event
-from dogbone.daq.process import has_terminal
+from dogbone.daq.base.channels import amount
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.base.process import has_terminal
+from dogbone.daq.base.text import clock, quoted
+from dogbone.daq.engine.run import Run
 from dogbone.daq.record import Record
 from dogbone.daq.record.reader import LIVE
 from dogbone.daq.session import Hooks
-from dogbone.daq.text import clock, quoted
+from dogbone.daq.spec.findings import Event
 
 _EXIT_STATUS = {"tripped": 3, "interrupted": 130}
 _PROGRESS_EVERY_S = 5.0

@@ -12,7 +12,7 @@ from typer.core import TyperGroup
 
 from dogbone.cli import commands
 from dogbone.cli.output import show, tell
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
 from dogbone.drivers.errors import InstrumentError
 
 _ORDER = (

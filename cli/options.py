@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
 
 RecordPath = Annotated[Path, typer.Argument(metavar="RECORD", help="A test's record.", show_default=False)]
 Out = Annotated[Path | None, typer.Option(metavar="RECORD", help="The record to write. Never overwritten.")]
@@ -29,7 +29,7 @@ Trace = Annotated[
 
 
 def seconds_of(option: str, text: str | None) -> float | None:
-    from dogbone.daq import units
+    from dogbone.daq.base import units
 
     try:
         return None if text is None else units.parse(text, "s")

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from dogbone.daq.text import known, printable
+from dogbone.daq.base.text import known, printable
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 

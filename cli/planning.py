@@ -2,11 +2,11 @@
 
 import math
 
-from dogbone.daq.channels import amount, label
+from dogbone.daq.base.channels import amount, label
+from dogbone.daq.base.text import span
 from dogbone.daq.record import Record
 from dogbone.daq.session import Probe, last_time_s
-from dogbone.daq.testfile import Test
-from dogbone.daq.text import span
+from dogbone.daq.spec.test import Test
 from dogbone.drivers.interfaces import FEEDBACK
 
 

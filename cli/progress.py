@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from dogbone.cli.output import tell
-from dogbone.daq.text import printable
+from dogbone.daq.base.text import printable
 
 _FIRST_AFTER_S = 0.5  # a short job shows none
 _LINE_EVERY_S = 2.0

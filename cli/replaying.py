@@ -15,15 +15,15 @@ import typer
 from dogbone.cli.output import show, show_json, tell
 from dogbone.cli.progress import progress_bar
 from dogbone.cli.summary import show_summary
-from dogbone.daq.channels import amount
-from dogbone.daq.errors import InputError
-from dogbone.daq.findings import Event
+from dogbone.daq.base.channels import amount
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.base.process import handling
+from dogbone.daq.base.text import span
 from dogbone.daq.formats.columns import CHANNELS
 from dogbone.daq.formats.source import NoTableError
-from dogbone.daq.process import handling
 from dogbone.daq.replay import Replay
 from dogbone.daq.replay.player import record_at
-from dogbone.daq.text import span
+from dogbone.daq.spec.findings import Event
 
 Summary = dict[str, Any]
 

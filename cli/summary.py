@@ -7,8 +7,8 @@ import textwrap
 from typing import Any
 
 from dogbone.cli.output import show, show_json
-from dogbone.daq.channels import amount, label
-from dogbone.daq.text import span
+from dogbone.daq.base.channels import amount, label
+from dogbone.daq.base.text import span
 
 _SAID_APART = {"kind", "name", "status", "reason", "duration_s", "half_life", "channels", "warnings"}
 _SAID_APART |= {"failure_cycle", "failure_rule", "failure_line", "peak_column", "run_out", "record"}

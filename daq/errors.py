@@ -1,5 +1,3 @@
-"""The error that every command turns into one message and exit status 2."""
+"""A released name of `dogbone.daq.base.errors`. Nothing in dogbone imports it."""
 
-
-class InputError(ValueError):
-    """Something the user gave is wrong. The message names the place and the cure."""
+from dogbone.daq.base.errors import *  # noqa: F403

@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 
 from dogbone.analysis.blocks import Block, length, take
-from dogbone.daq.errors import InputError
-from dogbone.daq.files import Place, refuse_existing
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.base.files import Place, refuse_existing
+from dogbone.daq.base.text import nearest
 from dogbone.daq.formats.writers import WRITERS, XLSX_ROWS, Rows
 from dogbone.daq.record import Record
 from dogbone.daq.record.schema import quoted
-from dogbone.daq.text import nearest
 
 Span = tuple[float, float]
 _ALL = (-math.inf, math.inf)

@@ -11,16 +11,17 @@ from pathlib import Path
 from typing import Any
 
 from dogbone.analysis.blocks import length
-from dogbone.daq.checking import check_channels, check_rig, check_test
-from dogbone.daq.control.disk import refuse_full_disk
-from dogbone.daq.control.run import Accessory, Hands, Run
-from dogbone.daq.control.supervisor import Supervisor
-from dogbone.daq.errors import InputError
-from dogbone.daq.findings import Event, Findings
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.base.text import span
+from dogbone.daq.engine.disk import refuse_full_disk
+from dogbone.daq.engine.run import Accessory, Hands, Run
+from dogbone.daq.engine.supervisor import Supervisor
+from dogbone.daq.kinds.registry import facts_of
 from dogbone.daq.record import Record, Recorder
-from dogbone.daq.rig import Rig
-from dogbone.daq.testfile import Test, facts_of
-from dogbone.daq.text import span
+from dogbone.daq.rigs.checking import check_channels, check_rig, check_test
+from dogbone.daq.rigs.rig import Rig
+from dogbone.daq.spec.findings import Event, Findings
+from dogbone.daq.spec.test import Test
 from dogbone.drivers.errors import InstrumentError
 
 _RESUMABLE = ("interrupted", "tripped", "stopped")

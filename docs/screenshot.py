@@ -11,10 +11,10 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from dogbone.api import running
-from dogbone.daq.control.supervisor import Supervisor
-from dogbone.daq.findings import Event
+from dogbone.daq.engine.supervisor import Supervisor
+from dogbone.daq.kinds.registry import parse_test, template
 from dogbone.daq.session import Hooks
-from dogbone.daq.testfile import parse_test, template
+from dogbone.daq.spec.findings import Event
 from dogbone.tui.app import Watch
 from dogbone.tui.screen import RecordScreen
 

@@ -6,21 +6,21 @@ from typing import Any
 _GROUP = "dogbone.drivers"
 
 _OURS = {
-    "labjack-t7": "labjack:LabJackT7",
-    "instron": "instron:Instron",
-    "ni-daqmx": "daqmx:NiDaqmx",
-    "mark-10": "mark10:Mark10",
-    "eurotherm-2400": "eurotherm:Eurotherm2400",
-    "eurotherm-3200": "eurotherm:Eurotherm3200",
-    "eurotherm-3500": "eurotherm:Eurotherm3500",
-    "eurotherm-epc3000": "eurotherm:EurothermEpc3000",
-    "eurotherm-bisynch": "bisynch:EurothermBisynch",
-    "watlow-pm": "watlow:WatlowPm",
-    "watlow-f4t": "watlow:WatlowF4t",
-    "keysight-34970a": "keysight34970:Keysight34970",
-    "keithley-2182a": "nanovoltmeters:Keithley2182",
-    "keysight-34420a": "nanovoltmeters:Keysight34420",
-    "keysight-e36xx": "supply:KeysightE36",
+    "labjack-t7": "frames.labjack:LabJackT7",
+    "instron": "frames.instron:Instron",
+    "ni-daqmx": "frames.daqmx:NiDaqmx",
+    "mark-10": "frames.mark10:Mark10",
+    "eurotherm-2400": "furnaces.eurotherm:Eurotherm2400",
+    "eurotherm-3200": "furnaces.eurotherm:Eurotherm3200",
+    "eurotherm-3500": "furnaces.eurotherm:Eurotherm3500",
+    "eurotherm-epc3000": "furnaces.eurotherm:EurothermEpc3000",
+    "eurotherm-bisynch": "furnaces.bisynch:EurothermBisynch",
+    "watlow-pm": "furnaces.watlow:WatlowPm",
+    "watlow-f4t": "furnaces.watlow:WatlowF4t",
+    "keysight-34970a": "meters.keysight34970:Keysight34970",
+    "keithley-2182a": "meters.nanovoltmeters:Keithley2182",
+    "keysight-34420a": "meters.nanovoltmeters:Keysight34420",
+    "keysight-e36xx": "meters.supply:KeysightE36",
 }
 
 

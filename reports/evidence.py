@@ -10,12 +10,13 @@ import numpy as np
 
 from dogbone.analysis.blocks import Block, join, length, take
 from dogbone.analysis.extremes import thin
-from dogbone.daq import document
-from dogbone.daq.channels import PULLING, UNDER_LOAD
-from dogbone.daq.errors import InputError
+from dogbone.daq.base import document
+from dogbone.daq.base.channels import PULLING, UNDER_LOAD
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.kinds.registry import recorded_test
 from dogbone.daq.record import Record
 from dogbone.daq.record.schema import quoted
-from dogbone.daq.testfile import Test, recorded_test
+from dogbone.daq.spec.test import Test
 
 BUCKET = " bucket"  # no channel has this name
 

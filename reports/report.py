@@ -10,11 +10,11 @@ from pathlib import Path
 import jinja2
 import matplotlib
 
-from dogbone.daq.errors import InputError
-from dogbone.daq.files import Place, distinct, exists_already, listed, refuse_existing
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.base.files import Place, distinct, exists_already, listed, refuse_existing
+from dogbone.daq.base.text import printable
 from dogbone.daq.record import Record, is_record
 from dogbone.daq.replay import recordings_in
-from dogbone.daq.text import printable
 from dogbone.reports import series, single, style
 from dogbone.reports.content import Picture, Report
 from dogbone.reports.evidence import Evidence

@@ -12,11 +12,11 @@ from dogbone.analysis.blocks import Block
 from dogbone.analysis.fracture.fits import fit_growth
 from dogbone.analysis.life.creep_law import fit_creep
 from dogbone.analysis.life.strain_life import fit_strain_life
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.base.text import sentence
 from dogbone.daq.life.curves import DRIVING_FORCES, read_creep_curves, read_growth
 from dogbone.daq.life.fatigue_tests import read_fatigue_tests
 from dogbone.daq.record import Record
-from dogbone.daq.text import sentence
 from dogbone.reports import cracks, cyclic, life_cracks, life_strain, monotonic, tolerances
 from dogbone.reports.charts import Gallery, first
 from dogbone.reports.content import Picture, Report, Section, Table

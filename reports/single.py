@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
+from dogbone.daq.base.text import clock, sentence, span
 from dogbone.daq.record.reader import LIVE
-from dogbone.daq.text import clock, sentence, span
 from dogbone.reports import cracks, cyclic, monotonic, tolerances
 from dogbone.reports.charts import Gallery, first
 from dogbone.reports.content import Report, Section, Table

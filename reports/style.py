@@ -13,9 +13,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter
 
-from dogbone.daq.errors import InputError
-from dogbone.daq.files import Place
-from dogbone.daq.text import one_line
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.base.files import Place
+from dogbone.daq.base.text import one_line
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

@@ -7,9 +7,9 @@ import numpy as np
 
 from dogbone.analysis.blocks import Block, take
 from dogbone.analysis.fracture.lengths import ACCEPTABLE_RATIOS
-from dogbone.daq.channels import amount
-from dogbone.daq.control.cycling import PEAK_TOLERANCE
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.channels import amount
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.procedure.cycling import PEAK_TOLERANCE
 from dogbone.daq.record.reader import LIVE
 from dogbone.reports.charts import Gallery
 from dogbone.reports.content import Table

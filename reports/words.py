@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from dogbone.daq.channels import amount, label
-from dogbone.daq.text import sentence
+from dogbone.daq.base.channels import amount, label
+from dogbone.daq.base.text import sentence
 
 KINDS = {
     "lcf": "Low-cycle fatigue",

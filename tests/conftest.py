@@ -166,7 +166,7 @@ def simulate(tmp_path, monkeypatch):
     records = []
 
     def run(test, *faults, at=None, resume=False, cool_C=550.0, **options):
-        monkeypatch.setattr("dogbone.daq.control.stopping._COOL_C", cool_C)
+        monkeypatch.setattr("dogbone.daq.engine.stopping._COOL_C", cool_C)
 
         def on_start(supervisor):
             bench, loop = supervisor.run._hands.__self__, asyncio.get_running_loop()
@@ -190,7 +190,7 @@ def simulate(tmp_path, monkeypatch):
 def aftermath():
     """What the simulated rig of a record does in the hours after its run has gone, with nobody there."""
     from dogbone.api.simulated.building import build
-    from dogbone.daq.testfile import recorded_test
+    from dogbone.daq.kinds.registry import recorded_test
     from dogbone.simulators import clock
 
     def look(record):

@@ -12,7 +12,7 @@ from textual.binding import Binding, BindingType
 from textual.css.stylesheet import Stylesheet
 from textual.screen import Screen
 
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
 from dogbone.tui import pages
 from dogbone.tui.dialogs import Page
 from dogbone.tui.themes import DARK, LIGHT

@@ -8,7 +8,7 @@ from textual.containers import Grid, Horizontal, Vertical
 from textual.geometry import Size
 from textual.widgets import Static
 
-from dogbone.daq.text import clock, one_line, quoted, sentence, span
+from dogbone.daq.base.text import clock, one_line, quoted, sentence, span
 from dogbone.tui.drawing import Line
 from dogbone.tui.gauges import Gauge
 from dogbone.tui.panels import Banner, Bar, Chart, Lines, Log, Tile, mark

@@ -8,11 +8,11 @@ from contextlib import closing, contextmanager
 
 from textual.screen import Screen
 
-from dogbone.daq.errors import InputError
-from dogbone.daq.files import Place, listed
-from dogbone.daq.process import has_terminal
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.base.files import Place, listed
+from dogbone.daq.base.process import has_terminal
+from dogbone.daq.base.text import printable, quoted
 from dogbone.daq.record import Record
-from dogbone.daq.text import printable, quoted
 from dogbone.tui.app import Watch
 from dogbone.tui.overview import Overview, Source
 from dogbone.tui.records import Records

@@ -11,8 +11,8 @@ from textual.containers import Vertical
 from textual.screen import Screen
 from textual.widgets import DataTable, Footer
 
-from dogbone.daq.errors import InputError
-from dogbone.daq.text import one_line, span
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.base.text import one_line, span
 from dogbone.tui.panels import Banner, Lines, clipped, mark
 from dogbone.tui.quantities import finite
 from dogbone.tui.screen import RecordScreen

@@ -8,9 +8,9 @@ from rich.table import Table
 from rich.text import Text
 from textual.binding import Binding, BindingType
 
-from dogbone.daq.channels import amount, label
-from dogbone.daq.findings import Event
-from dogbone.daq.text import clock, one_line, span
+from dogbone.daq.base.channels import amount, label
+from dogbone.daq.base.text import clock, one_line, span
+from dogbone.daq.spec.findings import Event
 
 _DRAWN = ("failure_line", "peak_column")  # results that mean something only on a plot
 _KEY_NAMES = {"question_mark": "?", "plus": "+", "minus": "-", "left": "←", "right": "→", "equals_sign": "="}

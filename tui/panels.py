@@ -10,8 +10,8 @@ from textual.renderables.digits import Digits
 from textual.strip import Strip
 from textual.widget import Widget
 
-from dogbone.daq.findings import Event
-from dogbone.daq.text import clock, one_line
+from dogbone.daq.base.text import clock, one_line
+from dogbone.daq.spec.findings import Event
 from dogbone.tui.drawing import Figure, Line, draw
 from dogbone.tui.gauges import Gauge, Reading
 from dogbone.tui.lettering import large

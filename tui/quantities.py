@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from dogbone.daq.text import one_line
+from dogbone.daq.base.text import one_line
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
 from dogbone.daq.record import Record, is_record
 from dogbone.tui.pulse import Pulse
 from dogbone.tui.state import State

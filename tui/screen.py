@@ -16,9 +16,9 @@ from textual.events import Click
 from textual.screen import Screen
 from textual.widgets import Footer
 
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.base.text import one_line
 from dogbone.daq.record import Record
-from dogbone.daq.text import one_line
 from dogbone.tui import pages
 from dogbone.tui.dialogs import Ask, Confirm, Page
 from dogbone.tui.display import Display, room_for_plots

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+from dogbone.daq.base.text import one_line, span
 from dogbone.daq.record.reader import LIVE, latest_readings
-from dogbone.daq.text import one_line, span
 from dogbone.tui.quantities import finite, quantity
 
 Mood = Literal["bad", "wary", "well", "calm"]

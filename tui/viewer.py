@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from dogbone.daq.findings import Event
 from dogbone.daq.record import Record
+from dogbone.daq.spec.findings import Event
 from dogbone.tui.drawing import Figure
 from dogbone.tui.figures import Figures
 from dogbone.tui.gauges import Gauge, Reading, gauge, readings

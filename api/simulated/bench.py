@@ -10,15 +10,15 @@ from typing import Any, Literal, TextIO
 import numpy as np
 import tomli_w
 
-from dogbone.daq.plan import Plan
-from dogbone.daq.rig import RigFile, Table, parse_rig
-from dogbone.daq.testfile import Test
-from dogbone.drivers.bus import Links
-from dogbone.simulators.furnace import Furnace
+from dogbone.daq.rigs.rig import RigFile, Table, parse_rig
+from dogbone.daq.spec.needs import Plan
+from dogbone.daq.spec.test import Test
+from dogbone.drivers.transport.bus import Links
+from dogbone.simulators.frames.servo import Servo
+from dogbone.simulators.furnaces.furnace import Furnace
 from dogbone.simulators.interfaces import Remembers
-from dogbone.simulators.serving import on_tcp, on_terminal
-from dogbone.simulators.servo import Servo
-from dogbone.simulators.wire import MemoryLink, Port
+from dogbone.simulators.transport.serving import on_tcp, on_terminal
+from dogbone.simulators.transport.wire import MemoryLink, Port
 
 Fault = Callable[[float | None], None]
 """Given its duration, if the user gave one."""

@@ -9,15 +9,15 @@ import numpy as np
 from dogbone.api.simulated.bench import Bench
 from dogbone.api.simulated.frames import FRAMES, rates, reach
 from dogbone.api.simulated.furnaces import add_furnace
-from dogbone.daq import units
-from dogbone.daq.errors import InputError
-from dogbone.daq.testfile import Test
-from dogbone.daq.text import nearest
+from dogbone.daq.base import units
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.base.text import nearest
+from dogbone.daq.spec.test import Test
 from dogbone.simulators.bar import Bar
-from dogbone.simulators.furnace import INDUCTION, RESISTANCE, Furnace
+from dogbone.simulators.frames.servo import Servo
+from dogbone.simulators.furnaces.furnace import INDUCTION, RESISTANCE, Furnace
 from dogbone.simulators.interfaces import Specimen
 from dogbone.simulators.materials import built_in, load_material
-from dogbone.simulators.servo import Servo
 
 _LATE_S = 1.5  # past the time-out of one second
 _RUNAWAY_MM = 0.5

@@ -3,17 +3,17 @@
 from typing import cast
 
 from dogbone.api.simulated.bench import Bench
-from dogbone.daq.cracks.testfile import CrackTest
-from dogbone.daq.rig import Table
-from dogbone.daq.testfile import Test
-from dogbone.daq.text import nearest
+from dogbone.daq.base.text import nearest
+from dogbone.daq.kinds.cracks.spec import CrackTest
+from dogbone.daq.rigs.rig import Table
+from dogbone.daq.spec.test import Test
 from dogbone.simulators.clock import now
 from dogbone.simulators.cracked import CrackedSpecimen, Outline
 from dogbone.simulators.cracked_steels import STEELS
-from dogbone.simulators.dcpd import Circuit
 from dogbone.simulators.interfaces import ROOM_C
-from dogbone.simulators.nanovoltmeters import Nanovoltmeter
-from dogbone.simulators.supply import Supply
+from dogbone.simulators.meters.dcpd import Circuit
+from dogbone.simulators.meters.nanovoltmeters import Nanovoltmeter
+from dogbone.simulators.meters.supply import Supply
 
 _FAULT_READINGS = 10  # how long a fault lasts unless it is told
 

@@ -4,14 +4,14 @@ import math
 from typing import Literal, NamedTuple
 
 from dogbone.api.simulated.bench import Bench
-from dogbone.daq.rig import Table
-from dogbone.drivers.daqmx import INSTALL
+from dogbone.daq.rigs.rig import Table
+from dogbone.drivers.frames.daqmx import INSTALL
 from dogbone.drivers.interfaces import FEEDBACK, Mode
-from dogbone.simulators.instron import Instron
-from dogbone.simulators.labjack import T7
-from dogbone.simulators.mark10 import Mark10
-from dogbone.simulators.servo_panel import Cabling
-from dogbone.simulators.wire import Port
+from dogbone.simulators.frames.instron import Instron
+from dogbone.simulators.frames.labjack import T7
+from dogbone.simulators.frames.mark10 import Mark10
+from dogbone.simulators.frames.servo_panel import Cabling
+from dogbone.simulators.transport.wire import Port
 
 _UNITS: dict[Mode, str] = {"force": "kN/V", "strain": "mm/mm/V", "displacement": "mm/V"}
 _USUAL: dict[Mode, float] = {"force": 80.0, "strain": 0.02, "displacement": 5.0}
@@ -61,7 +61,7 @@ def add_daqmx(bench: Bench) -> None:
     if bench.real_time:
         raise bench.test.error("NI-DAQmx is a library, so it cannot be served; use dogbone run --rig sim")
     try:
-        from dogbone.simulators.daqmx import Daqmx
+        from dogbone.simulators.frames.daqmx import Daqmx
     except ImportError:
         raise bench.test.error(f"simulation.frame needs NI's package: {INSTALL}") from None
     table, cabling = _wire(bench, _Terminals("ai", "ao0", "port0/line", 0.0, 9.8), commanded=True)

@@ -3,12 +3,12 @@
 from typing import cast
 
 from dogbone.api.simulated.bench import Bench
-from dogbone.daq.rig import Table
-from dogbone.daq.text import nearest
-from dogbone.simulators.bisynch import bisynch
-from dogbone.simulators.eurotherm import Model, eurotherm
-from dogbone.simulators.furnace import Furnace
-from dogbone.simulators.watlow import F4T_ERRORS, watlow
+from dogbone.daq.base.text import nearest
+from dogbone.daq.rigs.rig import Table
+from dogbone.simulators.furnaces.bisynch import bisynch
+from dogbone.simulators.furnaces.eurotherm import Model, eurotherm
+from dogbone.simulators.furnaces.furnace import Furnace
+from dogbone.simulators.furnaces.watlow import F4T_ERRORS, watlow
 
 _KEYS: dict[str, Table] = {
     "eurotherm-2400": {"framing": "rtu"},

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import Any, cast
 
 from dogbone.api.simulated.bench import Bench
-from dogbone.daq import units
-from dogbone.daq.control.supervisor import Supervisor
-from dogbone.daq.errors import InputError
+from dogbone.daq.base import units
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.base.text import nearest
+from dogbone.daq.engine.supervisor import Supervisor
 from dogbone.daq.record import Recorder
-from dogbone.daq.text import nearest
 
 _USER = "simulated operator"
 _ACTIONS = ("hold", "continue", "stop", "zero", "note", "weight")

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from dogbone.api import realtime
 from dogbone.api.simulated.building import build, set_faults
-from dogbone.daq.files import refuse_existing
-from dogbone.daq.process import handling
-from dogbone.daq.testfile import Test
+from dogbone.daq.base.files import refuse_existing
+from dogbone.daq.base.process import handling
+from dogbone.daq.spec.test import Test
 
 
 def serve(

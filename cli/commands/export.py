@@ -7,7 +7,7 @@ import typer
 
 from dogbone.cli.options import seconds_of
 from dogbone.cli.output import tell
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
 
 app = typer.Typer()
 

@@ -5,7 +5,7 @@ import typer
 
 from dogbone.cli.options import RecordPath
 from dogbone.cli.output import Json, tell
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
 
 app = typer.Typer()
 

@@ -5,7 +5,7 @@ import typer
 
 from dogbone.cli.options import Mqtt, Trace
 from dogbone.cli.output import Json, show, show_json
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
 
 app = typer.Typer()
 
@@ -16,7 +16,8 @@ def new(kind: Annotated[str, typer.Argument(help="A kind of test, or rig.")]) ->
 
     Example: dogbone new lcf > test.toml
     """
-    from dogbone.daq import rig, testfile
+    from dogbone.daq.kinds import registry as testfile
+    from dogbone.daq.rigs import rig
 
     show((rig.template() if kind == "rig" else testfile.template(kind)).rstrip("\n"))
 
@@ -35,8 +36,8 @@ def check(
     """
     from dogbone.api import running
     from dogbone.cli import planning
-    from dogbone.daq.checking import check_test
-    from dogbone.daq.testfile import load_test
+    from dogbone.daq.kinds.registry import load_test
+    from dogbone.daq.rigs.checking import check_test
 
     if not rig and (trace or mqtt):
         raise InputError("--trace and --mqtt belong to the probe of a rig; add --rig, or drop them")

@@ -5,7 +5,7 @@ import typer
 
 from dogbone.cli.options import Headless, Mqtt, Speed, seconds_of, speed_of
 from dogbone.cli.output import Json, show, show_json, tell
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
 
 app = typer.Typer()
 
@@ -59,8 +59,8 @@ def replay(
 
     from dogbone.cli import replaying
     from dogbone.daq import formats
-    from dogbone.daq.files import refuse_existing
-    from dogbone.daq.process import has_terminal
+    from dogbone.daq.base.files import refuse_existing
+    from dogbone.daq.base.process import has_terminal
     from dogbone.daq.replay import Replay, recordings_in
     from dogbone.daq.replay.sources import load_test_for
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 import typer
 
 from dogbone.cli.output import show
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
 
 app = typer.Typer()
 

@@ -20,11 +20,11 @@ from dogbone.cli.options import (
     speed_of,
 )
 from dogbone.cli.output import Json, tell
-from dogbone.daq.files import refuse_existing
-from dogbone.daq.process import has_terminal
+from dogbone.daq.base.files import refuse_existing
+from dogbone.daq.base.process import has_terminal
 
 if TYPE_CHECKING:
-    from dogbone.daq.testfile import Test
+    from dogbone.daq.spec.test import Test
 
 app = typer.Typer()
 
@@ -72,7 +72,7 @@ def demo(
     Example: dogbone demo tmf
     """
     from dogbone.cli.attending import new_record
-    from dogbone.daq.testfile import parse_test, template
+    from dogbone.daq.kinds.registry import parse_test, template
 
     test = parse_test(template(kind), f"the {kind} demo")
     how = _Manner(speed, seed, faults or [], operator or [], None, mqtt, headless, as_json)
@@ -102,7 +102,7 @@ def run(
     """
     from dogbone.api import running
     from dogbone.cli import attending, planning
-    from dogbone.daq.testfile import load_test
+    from dogbone.daq.kinds.registry import load_test
 
     test = load_test(file)
     how = _Manner(speed, seed, faults or [], operator or [], trace, mqtt, headless, as_json)
@@ -137,8 +137,8 @@ def resume(
     """
     from dogbone.api import running
     from dogbone.cli import attending, planning
+    from dogbone.daq.kinds.registry import recorded_test
     from dogbone.daq.record import Record
-    from dogbone.daq.testfile import recorded_test
 
     other = "sim" if rig == Path("sim") else rig
     how = _Manner(speed, 0, faults or [], operator or [], trace, mqtt, headless, as_json)

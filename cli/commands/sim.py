@@ -26,9 +26,9 @@ def sim(
     Example: dogbone sim test.toml --out rig.toml
     """
     from dogbone.api.simulated.serving import serve
-    from dogbone.daq.plausibility import refuse_impossible
-    from dogbone.daq.testfile import load_test, parse_test, template
-    from dogbone.daq.text import quoted
+    from dogbone.daq.base.text import quoted
+    from dogbone.daq.kinds.registry import load_test, parse_test, template
+    from dogbone.daq.spec.plausibility import refuse_impossible
 
     def ready() -> None:
         show(str(out))

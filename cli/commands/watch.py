@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
 
 app = typer.Typer()
 

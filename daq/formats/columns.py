@@ -5,7 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.base.text import nearest
+from dogbone.daq.base.units import STRAIN, conversion
 from dogbone.daq.formats.source import Heading, shown
 from dogbone.daq.formats.vocabulary import (
     COUNTS,
@@ -17,8 +19,6 @@ from dogbone.daq.formats.vocabulary import (
     power_of_ten,
     unit_of,
 )
-from dogbone.daq.text import nearest
-from dogbone.daq.units import STRAIN, conversion
 
 # Each channel's quantity, qualifier and unit.
 CHANNELS = {

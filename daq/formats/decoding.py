@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
 from dogbone.daq.formats.source import MAX_LINE_BYTES, shown
 from dogbone.daq.formats.vocabulary import known_unit, recognised, says, vocabulary
 

@@ -7,7 +7,7 @@ from collections.abc import Generator, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
 from dogbone.daq.formats import dialect, vendors
 from dogbone.daq.formats.cells import holds
 from dogbone.daq.formats.decoding import Lines, detect

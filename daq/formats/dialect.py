@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
 from dogbone.daq.formats.cells import decimal_marks, holds
 from dogbone.daq.formats.layout import Row
 from dogbone.daq.formats.source import Heading, shown

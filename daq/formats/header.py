@@ -4,10 +4,10 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 
+from dogbone.daq.base.units import conversion
 from dogbone.daq.formats.cells import decimal_marks, holds, number, tidy
 from dogbone.daq.formats.layout import Row
 from dogbone.daq.formats.vocabulary import dimension, known_unit, says, split_unit, vocabulary
-from dogbone.daq.units import conversion
 
 _UNITS = {"mm": "mm", "mm2": "mm^2", "MPa": "MPa", "C": "degC", "s": "s"}
 _WITH_UNIT = re.compile(r"([-+]?[\d.,]+(?:[eE][-+]?\d+)?)\s*(\D.{0,11})?")

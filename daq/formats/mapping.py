@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from pathlib import Path
 
-from dogbone.daq.files import Place
+from dogbone.daq.base.files import Place
 from dogbone.daq.formats.source import ReadOptions
 
 _REMARK = """\
@@ -15,7 +15,7 @@ _REMARK = """\
 def save_mapping(options: ReadOptions, path: Place) -> None:
     import tomli_w
 
-    from dogbone.daq import document
+    from dogbone.daq.base import document
 
     table = {key: value for key, value in asdict(options).items() if value and key != "specimen"}
     document.write_new(Path(path), _REMARK + tomli_w.dumps(table))
@@ -24,7 +24,7 @@ def save_mapping(options: ReadOptions, path: Place) -> None:
 def load_mapping(path: Place) -> ReadOptions:
     from pydantic import BaseModel
 
-    from dogbone.daq import document
+    from dogbone.daq.base import document
 
     class Saved(BaseModel, extra="forbid"):
         columns: dict[str, str] = {}

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
 from dogbone.daq.formats.delimited import TextFile
 from dogbone.daq.formats.source import ReadOptions, Source
 from dogbone.daq.formats.typed import ExportedRows, ParquetFile, TdmsFile

@@ -10,8 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from dogbone.analysis.blocks import Array, Block, length, take
-from dogbone.daq.errors import InputError
-from dogbone.daq.files import Place, listed, natural_order
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.base.files import Place, listed, natural_order
+from dogbone.daq.base.text import printable
 from dogbone.daq.formats.choice import Choice, Known
 from dogbone.daq.formats.columns import CHANNELS, SIGNED, Column, column_setting, stem
 from dogbone.daq.formats.opening import open_source
@@ -20,7 +21,6 @@ from dogbone.daq.formats.source import Chunk, Log, NoTableError, ReadOptions, Re
 from dogbone.daq.formats.survey import LARGEST
 from dogbone.daq.formats.vendors import stores_chosen_cycles
 from dogbone.daq.formats.vocabulary import dimension
-from dogbone.daq.text import printable
 
 
 def open_recording(

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Literal, Protocol
 
 from dogbone.analysis.blocks import Array
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
 
 MAX_LINE_BYTES = 1_000_000
 MAX_COLUMNS = 2_000

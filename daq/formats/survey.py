@@ -8,7 +8,7 @@ from typing import NoReturn
 import numpy as np
 
 from dogbone.analysis.blocks import Array
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
 from dogbone.daq.formats.columns import Column, option
 from dogbone.daq.formats.source import Chunk, Heading, Log, NoTableError, Request, Source
 

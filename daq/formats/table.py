@@ -9,8 +9,10 @@ from typing import Literal
 import numpy as np
 
 from dogbone.analysis.blocks import Array, Block
-from dogbone.daq.errors import InputError
-from dogbone.daq.files import Place
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.base.files import Place
+from dogbone.daq.base.text import nearest
+from dogbone.daq.base.units import STRAIN
 from dogbone.daq.formats.columns import listing, locate, option, stem, unit_conversion
 from dogbone.daq.formats.evidence import LARGEST_BARE_STRAIN
 from dogbone.daq.formats.opening import open_source
@@ -26,8 +28,6 @@ from dogbone.daq.formats.vocabulary import (
     split_unit,
     unit_of,
 )
-from dogbone.daq.text import nearest
-from dogbone.daq.units import STRAIN
 
 _SYMBOL = re.compile(r"([Δ∆]?) ?([εϵσ])((?:[_, ]?(?:pl|el|[apet])){0,2})( ?/ ?2)?")
 _SUBSCRIPTS = {"a": "amplitude", "p": "plastic", "e": "elastic", "t": "total"}

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dogbone.analysis.blocks import Array
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
 from dogbone.daq.formats.arrow import floats
 from dogbone.daq.formats.source import (
     Chunk,

@@ -8,8 +8,8 @@ from functools import cache, lru_cache
 from importlib.resources import files
 from typing import Any
 
+from dogbone.daq.base.units import COMMON
 from dogbone.daq.formats.source import Heading
-from dogbone.daq.units import COMMON
 
 COUNTS = {"cycles": 1.0, "segments": 0.5, "kilocycles": 1000.0}
 
@@ -95,7 +95,7 @@ def _spellings() -> dict[str, str]:
 
 
 def known_unit(written: str) -> str | None:
-    """The unit as `dogbone.daq.units` spells it."""
+    """The unit as `dogbone.daq.base.units` spells it."""
     written = unicodedata.normalize("NFKC", re.sub("[˚º]", "°", written[:60])).strip(" ()[]{}<>")
     if written in COMMON:
         return written

@@ -11,7 +11,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
 from dogbone.daq.formats import dialect, vendors
 from dogbone.daq.formats.layout import Layout, Row, find_layout
 from dogbone.daq.formats.rows import RowReader

@@ -1,1 +1,1 @@
-"""The kinds of test: a module and a template for each."""
+"""A folder for each kind of test, and for what a family of kinds shares."""

@@ -7,14 +7,14 @@ import numpy as np
 
 from dogbone.analysis.blocks import Array, take
 from dogbone.analysis.life.creep_law import CreepTest
-from dogbone.daq.errors import InputError
-from dogbone.daq.files import distinct
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.base.files import distinct
+from dogbone.daq.base.units import STRAIN
 from dogbone.daq.formats import ReadOptions, Wanted, read_table
+from dogbone.daq.kinds.registry import recorded_test
 from dogbone.daq.life.fatigue_tests import Paths
 from dogbone.daq.life.refusal import about
 from dogbone.daq.record import Record, is_record
-from dogbone.daq.testfile import recorded_test
-from dogbone.daq.units import STRAIN
 
 DRIVING_FORCES = {
     "Ct": ("Ct_kJ_m2_h", "rate_mm_h"),

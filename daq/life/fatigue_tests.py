@@ -10,12 +10,12 @@ import numpy as np
 
 from dogbone.analysis.life.strain_life import FatigueTest
 from dogbone.analysis.life.taira import IsothermalTest
-from dogbone.daq.errors import InputError
-from dogbone.daq.files import Place, distinct
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.base.files import Place, distinct
+from dogbone.daq.base.units import STRAIN
 from dogbone.daq.formats import ReadOptions, Wanted, read_table
+from dogbone.daq.kinds.registry import recorded_test
 from dogbone.daq.record import Record, is_record
-from dogbone.daq.testfile import recorded_test
-from dogbone.daq.units import STRAIN
 
 Paths = Sequence[Place]
 T = TypeVar("T")

@@ -9,12 +9,12 @@ import numpy as np
 
 from dogbone.analysis.blocks import Array
 from dogbone.analysis.rainflow import Cycles, Rainflow, close_residue
-from dogbone.daq.errors import InputError
-from dogbone.daq.files import Place
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.base.files import Place
+from dogbone.daq.base.text import nearest
 from dogbone.daq.formats import ReadOptions, Wanted, read_table
 from dogbone.daq.life.refusal import about
 from dogbone.daq.record import Record, is_record
-from dogbone.daq.text import nearest
 
 _SIGNALS = ("stress", "force", "strain", "value")
 _PEAKS = {

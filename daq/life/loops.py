@@ -8,10 +8,12 @@ import numpy as np
 from dogbone.analysis.blocks import join, length, take
 from dogbone.analysis.life.partitioning import Loop, as_fast, invert, is_balanced, overlay
 from dogbone.analysis.life.srp import Partition
-from dogbone.daq.errors import InputError
-from dogbone.daq.files import distinct
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.base.files import distinct
+from dogbone.daq.base.units import STRAIN
 from dogbone.daq.formats import ReadOptions, Wanted
-from dogbone.daq.kinds.tmf import Tmf
+from dogbone.daq.kinds.registry import recorded_test
+from dogbone.daq.kinds.tmf.spec import Tmf
 from dogbone.daq.life.fatigue_tests import (
     LIFE,
     HalfLife,
@@ -22,8 +24,6 @@ from dogbone.daq.life.fatigue_tests import (
 )
 from dogbone.daq.life.refusal import about
 from dogbone.daq.record import Record, is_record
-from dogbone.daq.testfile import recorded_test
-from dogbone.daq.units import STRAIN
 
 _SLOWEST_PP = 3e-4  # strain a second
 _PARTS = ("pp", "pc", "cp", "cc")

@@ -14,10 +14,10 @@ from dogbone.analysis.life.damage import SNCurve
 from dogbone.analysis.life.fatigue_crack import Forman, Paris
 from dogbone.analysis.life.srp import PartitionLines
 from dogbone.analysis.life.strain_life import EnergyLife, StrainLife
-from dogbone.daq import document
-from dogbone.daq.errors import InputError
-from dogbone.daq.files import Place
-from dogbone.daq.text import nearest
+from dogbone.daq.base import document
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.base.files import Place
+from dogbone.daq.base.text import nearest
 
 _EXAMPLES = Path(__file__).with_name("materials")
 

@@ -7,13 +7,13 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from dogbone.analysis.fracture.geometry import Geometry
 from dogbone.analysis.life.fatigue_crack import CrackedPart, Load, initial_cracks
-from dogbone.daq import document
-from dogbone.daq.cracks.sections import Coefficients, Cracked
-from dogbone.daq.errors import InputError
-from dogbone.daq.files import Place
+from dogbone.daq.base import document
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.base.files import Place
+from dogbone.daq.base.units import STRAIN
+from dogbone.daq.kinds.cracks.sections import Coefficients, Cracked
 from dogbone.daq.life.refusal import about
-from dogbone.daq.sections import Force, Length, Positive, SignedForce, SignedStress, Stress
-from dogbone.daq.units import STRAIN
+from dogbone.daq.spec.sections import Force, Length, Positive, SignedForce, SignedStress, Stress
 from dogbone.drivers.settings import Settings, unit
 
 _LEVEL = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value, value])

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
 
 
 @contextmanager

@@ -8,11 +8,11 @@ import tomli_w
 
 from dogbone.analysis.life.damage import SNCurve, miner
 from dogbone.analysis.rainflow import Cycles
-from dogbone.daq import document
-from dogbone.daq.errors import InputError
-from dogbone.daq.files import Place
-from dogbone.daq.sections import Bar
-from dogbone.daq.testfile import parse_test
+from dogbone.daq.base import document
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.base.files import Place
+from dogbone.daq.kinds.registry import parse_test
+from dogbone.daq.spec.sections import Bar
 
 _SHARED = ("specimen", "temperature", "limits", "interlocks", "simulation")
 _MARGIN = 1.15  # of the force limits over the largest force

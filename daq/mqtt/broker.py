@@ -10,9 +10,9 @@ from urllib.parse import unquote, urlsplit
 
 from pydantic import Field
 
-from dogbone.daq import document
-from dogbone.daq.errors import InputError
-from dogbone.daq.rig import RigFile
+from dogbone.daq.base import document
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.rigs.rig import RigFile
 from dogbone.drivers.settings import Settings, unit
 
 PASSWORD, CA = "DOGBONE_MQTT_PASSWORD", "DOGBONE_MQTT_CA"

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+from dogbone.daq.base.text import known, printable
 from dogbone.daq.record import Record
 from dogbone.daq.record.reader import LIVE, latest_readings
 from dogbone.daq.record.schema import quoted
-from dogbone.daq.text import known, printable
 
 ROOT = "dogbone"
 FORMAT = 1

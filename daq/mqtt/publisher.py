@@ -7,12 +7,12 @@ from pathlib import Path
 
 import aiomqtt
 
-from dogbone.daq.files import Place
-from dogbone.daq.findings import Event
+from dogbone.daq.base.files import Place
 from dogbone.daq.mqtt.broker import Broker, broker_of
 from dogbone.daq.mqtt.link import Link
 from dogbone.daq.mqtt.messages import Message, Outbox, last_event
 from dogbone.daq.record import Record
+from dogbone.daq.spec.findings import Event
 
 _LOOK_EVERY_S = 0.5
 

@@ -8,8 +8,8 @@ from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
 
-from dogbone.daq.errors import InputError
-from dogbone.daq.files import refuse_existing
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.base.files import refuse_existing
 from dogbone.daq.record import rescue, schema
 from dogbone.daq.record.place import Place
 from dogbone.daq.record.store import Batch, Store

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from filelock import BaseFileLock, FileLock, Timeout
 
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
 
 
 def take(record: Path) -> BaseFileLock:

@@ -12,13 +12,13 @@ from typing import Any, Self
 import numpy as np
 
 from dogbone.analysis.blocks import Block, join, length, take
-from dogbone.daq.channels import READS_POTENTIAL
-from dogbone.daq.errors import InputError
-from dogbone.daq.files import Place
-from dogbone.daq.findings import Event
+from dogbone.daq.base.channels import READS_POTENTIAL
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.base.files import Place
 from dogbone.daq.record import codec, damage, lock, schema
 from dogbone.daq.record.reading import Reading
 from dogbone.daq.record.schema import quoted
+from dogbone.daq.spec.findings import Event
 
 LIVE = ("running", "held")
 

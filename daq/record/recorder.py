@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any, Self
 
 from dogbone.analysis.blocks import Block, length
-from dogbone.daq.files import refuse_existing
-from dogbone.daq.findings import Event, Findings
+from dogbone.daq.base.files import refuse_existing
+from dogbone.daq.base.text import known
 from dogbone.daq.record.keeper import Keeper
 from dogbone.daq.record.store import Batch, Store
-from dogbone.daq.text import known
+from dogbone.daq.spec.findings import Event, Findings
 
 _COMMIT_EVERY_S = 0.25
 _LARGEST_BATCH = 1 << 20  # values

@@ -8,7 +8,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
 
 if TYPE_CHECKING:
     from sqlite_utils import Database

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from dogbone.analysis.blocks import Block, join, length, take
-from dogbone.daq.findings import Event
 from dogbone.daq.record import codec, schema
 from dogbone.daq.record.schema import quoted
 from dogbone.daq.record.thinning import thin
+from dogbone.daq.spec.findings import Event
 
 BLOCK_ROWS = 8192
 _MOST_FRAGMENTS = 32

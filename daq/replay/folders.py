@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from dogbone.daq.errors import InputError
-from dogbone.daq.files import Place, natural_order
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.base.files import Place, natural_order
 
 # What lies beside recordings: settings, pictures, documents, and the side files of SQLite and TDMS.
 _OTHER = re.compile(

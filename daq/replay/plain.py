@@ -3,7 +3,7 @@
 import numpy as np
 
 from dogbone.analysis.blocks import Block, take
-from dogbone.daq.findings import Findings
+from dogbone.daq.spec.findings import Findings
 
 ONLY_SUMMARISED = "its channels are only summarised; to analyse them, give a test file with --test"
 

@@ -12,14 +12,15 @@ from typing import Any
 import numpy as np
 
 from dogbone.analysis.blocks import Block, length, take
-from dogbone.daq.errors import InputError
-from dogbone.daq.files import Place, listed
-from dogbone.daq.findings import Analysis, Event, Findings
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.base.files import Place, listed
 from dogbone.daq.formats import ReadOptions
+from dogbone.daq.kinds.registry import facts_of
 from dogbone.daq.record import Record, Recorder, is_record
 from dogbone.daq.replay.plain import ONLY_SUMMARISED, PlainAnalysis
 from dogbone.daq.replay.sources import UNASKED, FromFiles, FromRecord, load_test_for
-from dogbone.daq.testfile import Test, facts_of
+from dogbone.daq.spec.findings import Analysis, Event, Findings
+from dogbone.daq.spec.test import Test
 
 _POLL_S = 0.2
 _LONGEST_WAIT_S = 2.0  # at a pace, a gap in the recording is cut to this

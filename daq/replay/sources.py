@@ -12,17 +12,18 @@ import numpy as np
 import tomli_w
 
 from dogbone.analysis.blocks import Block, length, take
-from dogbone.daq import document
-from dogbone.daq.channels import READS_POTENTIAL
-from dogbone.daq.errors import InputError
-from dogbone.daq.findings import Event
+from dogbone.daq.base import document
+from dogbone.daq.base.channels import READS_POTENTIAL
+from dogbone.daq.base.errors import InputError
 from dogbone.daq.formats import Known, ReadOptions, open_recording
-from dogbone.daq.plausibility import refuse_impossible
+from dogbone.daq.kinds.registry import kinds, load_test, parse_test, recorded_test
 from dogbone.daq.record import Record, is_record
 from dogbone.daq.replay.plain import ONLY_SUMMARISED
 from dogbone.daq.replay.recognition import recognise
-from dogbone.daq.sections import Bar
-from dogbone.daq.testfile import Test, kinds, load_test, parse_test, recorded_test
+from dogbone.daq.spec.findings import Event
+from dogbone.daq.spec.plausibility import refuse_impossible
+from dogbone.daq.spec.sections import Bar
+from dogbone.daq.spec.test import Test
 
 Blocks = Generator[tuple[str, Block], None, None]
 """Blocks with the name of their stream. An empty one says that a followed file has nothing new."""

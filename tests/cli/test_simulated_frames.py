@@ -1,8 +1,8 @@
 import pytest
 
 from dogbone.api.running import resume, run
+from dogbone.daq.kinds.registry import parse_test
 from dogbone.daq.record import Record
-from dogbone.daq.testfile import parse_test
 
 SPECIMEN = 'specimen = { shape = "round", diameter = "%s mm", gauge_length = "10 mm" }\n'
 LCF = f"""

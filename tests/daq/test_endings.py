@@ -1,8 +1,8 @@
 import pytest
 
-from dogbone.daq import rig
-from dogbone.daq.errors import InputError
-from dogbone.daq.testfile import parse_test, template
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.kinds.registry import parse_test, template
+from dogbone.daq.rigs import rig
 
 
 @pytest.mark.parametrize(

@@ -10,9 +10,9 @@ import pytest
 
 from dogbone.daq import export as exporting
 from dogbone.daq.export import copy_record, export
-from dogbone.daq.findings import Event, Findings
 from dogbone.daq.record import Record, Recorder
 from dogbone.daq.replay import replay
+from dogbone.daq.spec.findings import Event, Findings
 
 ENDINGS = ["csv", "parquet", "xlsx", "sqlite"]
 NOTES = [

@@ -6,7 +6,8 @@ import pytest
 import typer.main
 
 from dogbone.cli.main import app
-from dogbone.daq import rig, testfile
+from dogbone.daq.kinds import registry as testfile
+from dogbone.daq.rigs import rig
 from dogbone.drivers import registry
 from dogbone.drivers.settings import Settings
 

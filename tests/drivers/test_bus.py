@@ -7,12 +7,12 @@ from types import SimpleNamespace
 
 import pytest
 
-from dogbone.drivers.bus import Links, Probe
 from dogbone.drivers.errors import BadReply, LinkError
 from dogbone.drivers.settings import Connection
+from dogbone.drivers.transport.bus import Links, Probe
 from dogbone.simulators.clock import now, run
-from dogbone.simulators.serving import on_tcp, on_terminal
-from dogbone.simulators.wire import MemoryLink, Port
+from dogbone.simulators.transport.serving import on_tcp, on_terminal
+from dogbone.simulators.transport.wire import MemoryLink, Port
 
 PROBE = Probe(b"who\n", lambda data: data.endswith(b"WHO\n"))
 posix = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no pseudo-terminals")

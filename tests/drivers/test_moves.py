@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from dogbone.drivers.frames.moves import Sampler
 from dogbone.drivers.interfaces import Move
-from dogbone.drivers.moves import Sampler
 
 
 def following(moves):

@@ -6,8 +6,8 @@ import tomllib
 from dataclasses import dataclass, field
 from importlib import resources
 
-from dogbone.daq.sections import Actions
-from dogbone.daq.testfile import kinds
+from dogbone.daq.kinds.registry import kinds
+from dogbone.daq.spec.sections import Actions
 
 FURNACES = ("eurotherm-2400", "eurotherm-3200", "eurotherm-3500", "eurotherm-epc3000", "eurotherm-bisynch")
 FURNACES += ("watlow-pm", "watlow-f4t")

@@ -13,9 +13,10 @@ import tomli_w
 
 from dogbone.api import running
 from dogbone.api.simulated.building import build
+from dogbone.daq.kinds.registry import load_test
 from dogbone.daq.record import Record
 from dogbone.daq.session import Hooks
-from dogbone.daq.testfile import Test, load_test
+from dogbone.daq.spec.test import Test
 from dogbone.drivers.errors import InstrumentError
 from dogbone.simulators import clock
 

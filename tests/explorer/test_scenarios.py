@@ -3,8 +3,8 @@ from collections import Counter
 
 import pytest
 
+from dogbone.daq.kinds.registry import kinds
 from dogbone.daq.record import Record
-from dogbone.daq.testfile import kinds
 
 from . import unmended
 from .drawing import FAULTS, draw

@@ -1,10 +1,11 @@
 """Takes each of five safeguards out of dogbone, to show that the explorer would miss it."""
 
 from dogbone.analysis.creep_loading import CreepLoading
-from dogbone.daq.control import run, steps
-from dogbone.daq.control.fracture import FractureWatch
-from dogbone.daq.control.interlocks import Guard
-from dogbone.daq.control.responses import Response, decide
+from dogbone.daq.engine import run
+from dogbone.daq.engine.fracture import FractureWatch
+from dogbone.daq.engine.interlocks import Guard
+from dogbone.daq.engine.responses import Response, decide
+from dogbone.daq.procedure import steps
 
 
 def the_analysis_knows_no_commands(patch):

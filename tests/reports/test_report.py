@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 from dogbone.api import running
-from dogbone.daq.findings import Event, Findings
+from dogbone.daq.kinds.registry import kinds, parse_test, template
 from dogbone.daq.record import Record, Recorder
 from dogbone.daq.replay import replay
-from dogbone.daq.testfile import kinds, parse_test, template
+from dogbone.daq.spec.findings import Event, Findings
 from dogbone.reports import series, single
 from dogbone.reports.evidence import Evidence, reduced
 from dogbone.reports.words import KINDS

@@ -1,6 +1,6 @@
 import pytest
 
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
 from dogbone.reports import style
 
 

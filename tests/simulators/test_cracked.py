@@ -10,7 +10,7 @@ from dogbone.analysis.fracture.geometry import Geometry
 from dogbone.simulators import clock
 from dogbone.simulators.cracked import CrackedSpecimen, Outline
 from dogbone.simulators.cracked_steels import STEELS
-from dogbone.simulators.dcpd import Circuit
+from dogbone.simulators.meters.dcpd import Circuit
 
 
 def sns5():

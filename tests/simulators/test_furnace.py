@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from dogbone.simulators.clock import now, run
-from dogbone.simulators.furnace import INDUCTION, RESISTANCE, Furnace
+from dogbone.simulators.furnaces.furnace import INDUCTION, RESISTANCE, Furnace
 
 
 def made(heater=RESISTANCE, seed=3, **keys):

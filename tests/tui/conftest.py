@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from textual.color import Color
 
-from dogbone.daq.fatigue import FatigueAnalysis
-from dogbone.daq.findings import Event
+from dogbone.daq.kinds.fatigue.analysis import FatigueAnalysis
 from dogbone.daq.record import Recorder
+from dogbone.daq.spec.findings import Event
 from dogbone.tui import overview, screen
 from dogbone.tui.app import Watch
 from dogbone.tui.records import Records

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from dogbone.daq.kinds.registry import facts_of, kinds, parse_test, template
 from dogbone.daq.record import Recorder
-from dogbone.daq.testfile import facts_of, kinds, parse_test, template
 from dogbone.tui.kinds import showing
 
 STEP = np.arange(1200.0)

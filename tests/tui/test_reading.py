@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dogbone.daq.errors import InputError
-from dogbone.daq.findings import Findings
+from dogbone.daq.base.errors import InputError
 from dogbone.daq.record import Record, Recorder
+from dogbone.daq.spec.findings import Findings
 from dogbone.tui.streams import ROW, Stream, Trace
 from dogbone.tui.tables import Table
 from dogbone.tui.viewer import Viewer, Wish

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from dogbone.api import running
-from dogbone.daq.fatigue import FatigueAnalysis
+from dogbone.daq.kinds.fatigue.analysis import FatigueAnalysis
 from dogbone.daq.record import Record
 from dogbone.tui import pulse
 

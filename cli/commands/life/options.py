@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from dogbone.daq.errors import InputError
-from dogbone.daq.text import printable
-from dogbone.daq.units import parse
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.base.text import printable
+from dogbone.daq.base.units import parse
 
 if TYPE_CHECKING:
     from dogbone.daq.formats import ReadOptions

@@ -9,7 +9,7 @@ from dogbone.cli.commands.life import options
 from dogbone.cli.commands.life.options import quantity
 from dogbone.cli.output import Json
 from dogbone.cli.printing import report
-from dogbone.daq.units import STRAIN
+from dogbone.daq.base.units import STRAIN
 
 if TYPE_CHECKING:
     from dogbone.analysis.life.damage import SNCurve

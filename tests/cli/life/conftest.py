@@ -4,8 +4,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from dogbone.daq.findings import Findings
 from dogbone.daq.record import Recorder
+from dogbone.daq.spec.findings import Findings
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from dogbone.daq.testfile import kinds, load_test, template
+from dogbone.daq.kinds.registry import kinds, load_test, template
 
 
 def files():

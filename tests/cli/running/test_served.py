@@ -9,9 +9,9 @@ import pytest
 
 from dogbone.api.simulated.building import build
 from dogbone.daq import session
+from dogbone.daq.kinds.registry import load_test
 from dogbone.daq.record import Record
-from dogbone.daq.rig import Rig, load_rig
-from dogbone.daq.testfile import load_test
+from dogbone.daq.rigs.rig import Rig, load_rig
 
 
 @pytest.fixture

@@ -10,10 +10,10 @@ from pathlib import Path
 import pytest
 import tomli_w
 
-from dogbone.daq import units
-from dogbone.daq.errors import InputError
+from dogbone.daq.base import units
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.kinds.registry import kinds, template
 from dogbone.daq.record import Recorder
-from dogbone.daq.testfile import kinds, template
 
 
 def write(table, changes=(), name="test.toml"):

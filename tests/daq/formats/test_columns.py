@@ -4,7 +4,7 @@ import shlex
 
 import pytest
 
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
 from dogbone.daq.formats import Known, load_mapping, parse_columns, save_mapping
 
 

@@ -1,7 +1,7 @@
 import pint
 import pytest
 
-from dogbone.daq.units import COMMON, conversion
+from dogbone.daq.base.units import COMMON, conversion
 
 
 def test_the_table_of_everyday_units_agrees_with_pint():

@@ -6,7 +6,7 @@ from contextlib import closing, suppress
 
 import pytest
 
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
 from dogbone.daq.formats import Wanted, open_recording, read_table, workbook
 
 HEAD = "Time (s),Force (kN),Spare\n"

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dogbone.analysis.blocks import join
-from dogbone.daq.fatigue import FatigueAnalysis
 from dogbone.daq.formats import open_recording
+from dogbone.daq.kinds.fatigue.analysis import FatigueAnalysis
 
 ROWS = np.arange(720)
 TIME_S = ROWS / 4

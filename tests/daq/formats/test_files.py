@@ -3,7 +3,7 @@
 import openpyxl
 import pytest
 
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
 from dogbone.daq.formats import open_recording
 
 

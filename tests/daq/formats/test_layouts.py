@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
 
 READINGS = {"time_s": [0, 0.5, 1], "force_kN": [0.1, 1.25, 2.5]}
 

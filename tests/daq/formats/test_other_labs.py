@@ -3,7 +3,7 @@
 import openpyxl
 import pytest
 
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
 from dogbone.daq.formats import Wanted, open_recording, read_table
 from dogbone.daq.life.curves import read_growth
 from dogbone.daq.life.fatigue_tests import read_fatigue_tests

@@ -2,9 +2,9 @@ import math
 
 import pytest
 
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.base.units import STRAIN
 from dogbone.daq.formats import ReadOptions, Wanted, read_table
-from dogbone.daq.units import STRAIN
 
 SERIES = [
     Wanted("strain_amplitude", STRAIN),

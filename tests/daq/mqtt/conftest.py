@@ -141,7 +141,7 @@ def recorder(tmp_path):
 
 @pytest.fixture
 def short_test(tmp_path):
-    from dogbone.daq.testfile import template
+    from dogbone.daq.kinds.registry import template
 
     text = template("lcf").replace("cycles = 100000", "cycles = 5").replace("1.0 %", "0.5 %")
     text = re.sub(

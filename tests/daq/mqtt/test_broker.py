@@ -2,9 +2,9 @@ from pathlib import Path
 
 import pytest
 
-from dogbone.daq import rig
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
 from dogbone.daq.mqtt import broker_of
+from dogbone.daq.rigs import rig
 
 
 def rig_with(table):

@@ -14,10 +14,10 @@ import numpy as np
 import pytest
 
 from dogbone.api import running
-from dogbone.daq.findings import Event, Findings
 from dogbone.daq.mqtt import broker_of, link, messages, probe_broker, publishing
 from dogbone.daq.record import Record, Recorder
 from dogbone.daq.session import Hooks
+from dogbone.daq.spec.findings import Event, Findings
 
 
 def commit(recorder):

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
+from dogbone.daq.kinds.registry import template
 from dogbone.daq.record import Record, Recorder, lock, schema
-from dogbone.daq.testfile import template
 
 ADDITIONS = """
 CREATE TABLE my_notes (what TEXT, size REAL);

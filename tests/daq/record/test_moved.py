@@ -13,7 +13,7 @@ import pytest
 
 from dogbone.analysis.blocks import join
 from dogbone.api import running
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
 from dogbone.daq.record import Record, Recorder, rescue
 from dogbone.daq.record.keeper import Keeper
 from dogbone.daq.session import Hooks

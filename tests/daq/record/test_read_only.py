@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
 from dogbone.daq.export import copy_record
 from dogbone.daq.record import Record, Recorder
 

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from dogbone.analysis.blocks import join
-from dogbone.daq.errors import InputError
-from dogbone.daq.findings import Event, Findings
+from dogbone.daq.base.errors import InputError
 from dogbone.daq.record import Record, Recorder, codec, is_record, schema, thinning
+from dogbone.daq.spec.findings import Event, Findings
 
 
 def ramp(start, end):

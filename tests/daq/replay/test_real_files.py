@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from dogbone.analysis.blocks import join
-from dogbone.daq.errors import InputError
+from dogbone.daq.base.errors import InputError
 from dogbone.daq.formats import ReadOptions, Wanted, open_recording, read_table
 from dogbone.daq.record import Record
 from dogbone.daq.replay import replay

@@ -5,16 +5,16 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from dogbone.drivers.bus import Links
-from dogbone.drivers.daqmx import NiDaqmx
-from dogbone.drivers.instron import Instron
-from dogbone.drivers.labjack import LabJackT7
-from dogbone.drivers.mark10 import Mark10
-from dogbone.simulators import instron, mark10
-from dogbone.simulators.labjack import T7
-from dogbone.simulators.servo import Servo
-from dogbone.simulators.servo_panel import Cabling
-from dogbone.simulators.wire import MemoryLink, Port
+from dogbone.drivers.frames.daqmx import NiDaqmx
+from dogbone.drivers.frames.instron import Instron
+from dogbone.drivers.frames.labjack import LabJackT7
+from dogbone.drivers.frames.mark10 import Mark10
+from dogbone.drivers.transport.bus import Links
+from dogbone.simulators.frames import instron, mark10
+from dogbone.simulators.frames.labjack import T7
+from dogbone.simulators.frames.servo import Servo
+from dogbone.simulators.frames.servo_panel import Cabling
+from dogbone.simulators.transport.wire import MemoryLink, Port
 
 
 class Spring:
@@ -113,7 +113,7 @@ DAQMX_KEYS = {
 @pytest.fixture
 def daqmx_rig():
     def make(cabling=None, **keys):
-        from dogbone.simulators.daqmx import Daqmx
+        from dogbone.simulators.frames.daqmx import Daqmx
 
         servo = Servo(Spring())
         device = Daqmx(servo, np.random.default_rng(1), Cabling(zero_volts=0.0, **cabling or {}))

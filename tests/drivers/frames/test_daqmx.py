@@ -9,12 +9,12 @@ import pytest
 from nidaqmx import task
 from nidaqmx.task import collections, triggering
 
-from dogbone.drivers.bus import Links
-from dogbone.drivers.daqmx import NiDaqmx
 from dogbone.drivers.errors import InstrumentError, LinkError
+from dogbone.drivers.frames.daqmx import NiDaqmx
 from dogbone.drivers.interfaces import Move
-from dogbone.simulators import daqmx
+from dogbone.drivers.transport.bus import Links
 from dogbone.simulators.clock import run
+from dogbone.simulators.frames import daqmx
 
 PARTS = {
     "ai_channels": collections.AIChannelCollection,

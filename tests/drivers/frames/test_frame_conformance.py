@@ -4,7 +4,7 @@ import textwrap
 
 import pytest
 
-from dogbone.daq.rig import Rig, parse_rig
+from dogbone.daq.rigs.rig import Rig, parse_rig
 from dogbone.drivers.conformance import Nonconformance, check_frame, check_meter, check_sensors
 from dogbone.simulators.clock import run
 

@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from dogbone.drivers.bus import Links
 from dogbone.drivers.errors import InstrumentError, LinkError
-from dogbone.drivers.instron import Instron
+from dogbone.drivers.frames.instron import Instron
 from dogbone.drivers.interfaces import Move
-from dogbone.simulators import instron
+from dogbone.drivers.transport.bus import Links
 from dogbone.simulators.clock import run
-from dogbone.simulators.serving import on_tcp
+from dogbone.simulators.frames import instron
+from dogbone.simulators.transport.serving import on_tcp
 
 KEYS = {"resource": "GPIB0::3::INSTR", "accept_no_watchdog": True, "force_capacity": 50.0}
 

@@ -9,7 +9,7 @@ import pytest
 from dogbone.drivers.errors import InstrumentError, LinkError
 from dogbone.drivers.interfaces import Move
 from dogbone.simulators.clock import run
-from dogbone.simulators.wire import MemoryLink
+from dogbone.simulators.transport.wire import MemoryLink
 
 STOP_STREAM = bytes.fromhex("10 13 7E 00 02 04 00 00 00 00")
 

@@ -5,16 +5,16 @@ import numpy as np
 import pytest
 from pymodbus.client import AsyncModbusTcpClient
 
-from dogbone.daq import document
-from dogbone.daq.errors import InputError
-from dogbone.drivers.bus import Links
+from dogbone.daq.base import document
+from dogbone.daq.base.errors import InputError
 from dogbone.drivers.errors import BadReply, InstrumentError
+from dogbone.drivers.frames.labjack import LabJackT7
+from dogbone.drivers.frames.labjack_stream import Unpacker
 from dogbone.drivers.interfaces import Move
-from dogbone.drivers.labjack import LabJackT7
-from dogbone.drivers.labjack_stream import Unpacker
+from dogbone.drivers.transport.bus import Links
 from dogbone.simulators.clock import run
-from dogbone.simulators.labjack import T7
-from dogbone.simulators.serving import on_tcp
+from dogbone.simulators.frames.labjack import T7
+from dogbone.simulators.transport.serving import on_tcp
 
 NOMINAL = np.array([[3.1580578e-4, -3.158058e-4, 33523.0]] * 2)
 PACKET = bytes.fromhex("00 00 00 00 00 0E 01 4C 10 00 00 00 00 00 00 00 8F 52 76 94")

@@ -4,13 +4,13 @@ import sys
 import numpy as np
 import pytest
 
-from dogbone.drivers.bus import Links
 from dogbone.drivers.errors import InstrumentError
+from dogbone.drivers.frames.mark10 import Mark10
 from dogbone.drivers.interfaces import Move
-from dogbone.drivers.mark10 import Mark10
-from dogbone.simulators import mark10
+from dogbone.drivers.transport.bus import Links
 from dogbone.simulators.clock import run
-from dogbone.simulators.serving import on_terminal
+from dogbone.simulators.frames import mark10
+from dogbone.simulators.transport.serving import on_terminal
 
 
 async def pulling(rig, *moves):

@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from dogbone.daq.rig import Rig, load_rig
+from dogbone.daq.rigs.rig import Rig, load_rig
 
 DOCS = Path(__file__).parents[3] / "docs"
 

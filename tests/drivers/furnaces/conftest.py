@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 import pytest
 
-from dogbone.drivers.bus import Links
 from dogbone.drivers.registry import driver
-from dogbone.simulators.bisynch import bisynch
-from dogbone.simulators.eurotherm import eurotherm
-from dogbone.simulators.furnace import RESISTANCE, Furnace
-from dogbone.simulators.serving import on_terminal
-from dogbone.simulators.watlow import F4T_ERRORS, watlow
-from dogbone.simulators.wire import MemoryLink
+from dogbone.drivers.transport.bus import Links
+from dogbone.simulators.furnaces.bisynch import bisynch
+from dogbone.simulators.furnaces.eurotherm import eurotherm
+from dogbone.simulators.furnaces.furnace import RESISTANCE, Furnace
+from dogbone.simulators.furnaces.watlow import F4T_ERRORS, watlow
+from dogbone.simulators.transport.serving import on_terminal
+from dogbone.simulators.transport.wire import MemoryLink
 
 # The driver's name, the keys that it needs, and its simulator.
 MODELS = {

@@ -7,10 +7,10 @@ import struct
 import minimalmodbus
 import pytest
 
-from dogbone.drivers.bisynch import Bisynch
-from dogbone.drivers.bus import Bus
 from dogbone.drivers.errors import InstrumentError, LinkError
-from dogbone.drivers.modbus import Modbus, Refused
+from dogbone.drivers.furnaces.bisynch import Bisynch
+from dogbone.drivers.transport.bus import Bus
+from dogbone.drivers.transport.modbus import Modbus, Refused
 from dogbone.simulators.clock import run
 
 FLOAT_PV = "01 03 80 02 00 02 4C 0B -> 01 03 04 44 22 A0 00 36 C9"

@@ -7,11 +7,11 @@ from contextlib import suppress
 import pytest
 from pydantic import ValidationError
 
-from dogbone.drivers.bus import Links
 from dogbone.drivers.errors import InstrumentError, LinkError
+from dogbone.drivers.transport.bus import Links
 from dogbone.simulators.clock import now, run
-from dogbone.simulators.furnace import INDUCTION
-from dogbone.simulators.serving import on_tcp
+from dogbone.simulators.furnaces.furnace import INDUCTION
+from dogbone.simulators.transport.serving import on_tcp
 
 STREAMING = ["3200", "3500", "pm-1"]
 

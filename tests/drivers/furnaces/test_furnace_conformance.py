@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from dogbone.drivers.bus import Links
 from dogbone.drivers.conformance import Nonconformance, check_furnace, check_meter
-from dogbone.drivers.keysight34970 import Keysight34970
+from dogbone.drivers.meters.keysight34970 import Keysight34970
+from dogbone.drivers.transport.bus import Links
 from dogbone.simulators.clock import run
-from dogbone.simulators.keysight34970 import Scanner
-from dogbone.simulators.wire import MemoryLink
+from dogbone.simulators.meters.keysight34970 import Scanner
+from dogbone.simulators.transport.wire import MemoryLink
 
 TRIAL = {"rise_K": 50.0, "rate_K_s": 0.25, "settle_s": 300.0}
 

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from dogbone.daq.units import parse
-from dogbone.drivers.bus import Links
+from dogbone.daq.base.units import parse
 from dogbone.drivers.errors import InstrumentError, LinkError
-from dogbone.drivers.keysight34970 import Keysight34970
+from dogbone.drivers.meters.keysight34970 import Keysight34970
+from dogbone.drivers.transport.bus import Links
 from dogbone.simulators.clock import now, run
-from dogbone.simulators.keysight34970 import Scanner
-from dogbone.simulators.scpi import Scpi
-from dogbone.simulators.serving import on_tcp
-from dogbone.simulators.wire import MemoryLink
+from dogbone.simulators.meters.keysight34970 import Scanner
+from dogbone.simulators.transport.scpi import Scpi
+from dogbone.simulators.transport.serving import on_tcp
+from dogbone.simulators.transport.wire import MemoryLink
 
 WIRING = {
     "inputs": {

@@ -3,12 +3,12 @@ import math
 
 import pytest
 
-from dogbone.drivers.bus import Bus
 from dogbone.drivers.errors import BadReply, InstrumentError
-from dogbone.drivers.scpi import Scpi
-from dogbone.simulators import scpi as simulator
+from dogbone.drivers.transport.bus import Bus
+from dogbone.drivers.transport.scpi import Scpi
 from dogbone.simulators.clock import now, run
-from dogbone.simulators.wire import MemoryLink
+from dogbone.simulators.transport import scpi as simulator
+from dogbone.simulators.transport.wire import MemoryLink
 
 
 def pair(commands, link=MemoryLink, **keys):

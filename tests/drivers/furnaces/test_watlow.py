@@ -3,9 +3,9 @@ import asyncio
 import minimalmodbus
 import pytest
 
-from dogbone.drivers.bus import Bus
 from dogbone.drivers.errors import InstrumentError
-from dogbone.drivers.modbus import Modbus
+from dogbone.drivers.transport.bus import Bus
+from dogbone.drivers.transport.modbus import Modbus
 from dogbone.simulators.clock import run
 
 PV_1202_F = "01 03 01 68 00 02 44 2B -> 01 03 04 40 00 44 96 5C 9D"

@@ -1,1 +1,0 @@
-"""Running a test: what procedures build on, the interlocks, and the stop path."""

@@ -1,1 +1,0 @@
-"""What the crack growth tests share: their tables, their readings and their analysis."""

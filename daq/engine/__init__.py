@@ -1,0 +1,1 @@
+"""Runs a procedure safely: readings, interlocks, motion and the stop path."""

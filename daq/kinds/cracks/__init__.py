@@ -1,0 +1,1 @@
+"""What the crack growth tests share."""

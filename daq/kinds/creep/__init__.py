@@ -1,0 +1,1 @@
+"""Creep under a constant force or a dead weight, to rupture or to a limit of strain or time."""

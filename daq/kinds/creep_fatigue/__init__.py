@@ -1,0 +1,1 @@
+"""Creep-fatigue: low-cycle fatigue with holds, or with ramps slow enough to creep."""

@@ -1,0 +1,1 @@
+"""What the fatigue tests of plain bars share."""

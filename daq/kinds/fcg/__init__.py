@@ -1,0 +1,1 @@
+"""Fatigue crack growth in force or K control, after ASTM E647. See docs/fcg.md."""

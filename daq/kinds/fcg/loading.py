@@ -1,0 +1,102 @@
+"""The forces of a fatigue crack growth test, as functions of the crack's length. See docs/fcg.md."""
+
+import math
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from dogbone.analysis.fracture.geometry import Geometry, stress_intensity
+from dogbone.analysis.fracture.lengths import interpolate
+from dogbone.daq.kinds.cracks.sections import Coefficients, Intensity
+from dogbone.daq.spec.sections import Force, Length, SignedStress
+from dogbone.drivers.settings import Hertz, Settings, unit
+
+Ratio = Annotated[float, Field(ge=-10, lt=1)]
+
+_SignedIntensity = Annotated[float, unit("MPa*m^0.5")]
+
+
+class Term(Settings):
+    """A load on the component whose crack the specimen imitates: K = stress·√(πa)·f(a/wall)."""
+
+    stress: SignedStress
+    coefficients: Coefficients
+
+
+class CrackLoading(Settings):
+    """`[loading]`."""
+
+    waveform: Literal["sine", "triangle"] = "sine"
+    frequency: Hertz | None = None
+    force_max: Force | None = None
+    force_range: Force | None = None
+    delta_K: Intensity | None = None
+    gradient: Annotated[float, unit("1/mm"), Field(ge=-2, le=2)] = 0.0
+    K_max: tuple[Term, ...] | None = None
+    K_min: tuple[Term, ...] = ()
+    wall: Length | None = None
+    K_table: tuple[tuple[Length, Intensity, _SignedIntensity], ...] | None = None
+    ratio: Ratio | None = None
+    step: Annotated[Length, Field(ge=0.01)] = 0.25
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        ways = [
+            key for key in ("force_max", "force_range", "delta_K", "K_max", "K_table") if getattr(self, key)
+        ]
+        if len(ways) > 1:
+            raise ValueError(f"has {' and '.join(ways)}; keep one")
+        if (self.force_max or self.force_range or self.delta_K) and self.ratio is None:
+            raise ValueError("needs ratio, the lowest force over the highest, as in ratio = 0.1")
+        if (self.K_max or self.K_table) and self.ratio is not None:
+            raise ValueError(f"has both {ways[0]} and ratio; K_min gives the lowest force, so take ratio out")
+        for key, owner in (("gradient", "delta_K"), ("K_min", "K_max"), ("wall", "K_max")):
+            if getattr(self, key) and not getattr(self, owner):
+                raise ValueError(f"has {key}, which is for use with {owner}")
+        if self.K_table and (len(self.K_table) < 2 or any(a[0] >= b[0] for a, b in pairwise(self.K_table))):
+            raise ValueError("needs two or more rows in K_table, with the lengths rising")
+        return self
+
+    @property
+    def given(self) -> bool:
+        return bool(self.force_max or self.force_range or self.delta_K or self.K_max or self.K_table)
+
+    def forces(self, geometry: Geometry, start_mm: float, crack_mm: float) -> tuple[float, float]:
+        """The lowest and the highest. They are set anew at each step of growth from `start_mm`."""
+        ratio = self.ratio or 0.0
+        if high := self.force_max or (self.force_range or 0.0) / (1 - ratio):
+            return ratio * high, high
+        crack_mm = start_mm + self.step * max(0, math.floor((crack_mm - start_mm) / self.step + 1e-9))
+        if self.delta_K:
+            high = self.delta_K * math.exp(self.gradient * (crack_mm - start_mm)) / (1 - max(ratio, 0.0))
+            low = ratio * high
+        elif self.K_table:
+            lengths_mm, highs, lows = zip(*self.K_table, strict=True)
+            within_mm = min(max(crack_mm, lengths_mm[0]), lengths_mm[-1])
+            low, high = (interpolate(lengths_mm, column, within_mm) for column in (lows, highs))
+        else:
+            wall_mm = self.wall or geometry.width_mm
+            low, high = (
+                sum(stress_intensity(term.stress, crack_mm, wall_mm, term.coefficients) for term in terms)
+                for terms in (self.K_min, self.K_max or ())
+            )
+        return geometry.force(low, crack_mm), geometry.force(high, crack_mm)
+
+
+class Precrack(Settings):
+    """`[precrack]`: at constant K, before any heating."""
+
+    until: Length
+    K_max: Intensity
+    ratio: Ratio = 0.1
+    frequency: Hertz | None = None
+
+    def loading(self, main: CrackLoading) -> CrackLoading:
+        return CrackLoading(
+            waveform=main.waveform,
+            frequency=self.frequency or main.frequency,
+            delta_K=self.K_max * (1 - max(self.ratio, 0.0)),
+            ratio=self.ratio,
+            step=main.step,
+        )

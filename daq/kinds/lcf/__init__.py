@@ -1,0 +1,1 @@
+"""Low-cycle fatigue at one temperature, in strain or force control."""

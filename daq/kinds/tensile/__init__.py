@@ -1,0 +1,1 @@
+"""A tensile test: one pull, in strain or displacement control, to fracture."""

@@ -1,0 +1,1 @@
+"""Thermomechanical fatigue: temperature and mechanical strain cycle together, at any phase."""

@@ -1,0 +1,1 @@
+"""What describes a test: its tables, its waveforms, what it needs and what it finds."""

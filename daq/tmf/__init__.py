@@ -1,1 +1,0 @@
-"""Thermomechanical fatigue: its tables, its programme, its steps and its analysis."""

@@ -1,0 +1,1 @@
+"""Links, buses and the protocols that several instruments speak."""

@@ -1,0 +1,1 @@
+"""Simulated load frames, and the devices that command them."""

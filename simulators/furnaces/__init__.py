@@ -1,0 +1,1 @@
+"""Simulated furnaces and their controllers."""

@@ -1,0 +1,1 @@
+"""Simulated meters, scanners and current supplies."""
