@@ -1,31 +1,50 @@
 """Finds the kinds of test, and reads a test file as its kind's spec."""
 
+from functools import cache
 from importlib import import_module, resources
+from importlib.metadata import entry_points
 from pathlib import Path
+from typing import Any
 
 from dogbone.daq.base import document
 from dogbone.daq.base.errors import InputError
 from dogbone.daq.base.files import Place
 from dogbone.daq.base.text import nearest
+from dogbone.daq.kinds.kind import Kind
 from dogbone.daq.record import Record
 from dogbone.daq.spec.changed import rewritten, values_of
 from dogbone.daq.spec.test import Source, Test
 
-_KINDS = "dogbone.daq.kinds"
+_GROUP = "dogbone.kinds"
 
 
 def kinds() -> list[str]:
-    folders = (path for path in resources.files(_KINDS).iterdir() if path.joinpath("template.toml").is_file())
-    return sorted(folder.name.replace("_", "-") for folder in folders)
+    """Return the names of dogbone's own kinds and of those that plug-ins add."""
+    return sorted({*_own(), *(point.name for point in entry_points(group=_GROUP))})
+
+
+@cache
+def kind_named(name: str) -> Kind[Any]:
+    if name in _own():
+        own: Kind[Any] = import_module(f"{__package__}.{name.replace('-', '_')}.kind").KIND
+        return own
+    if name not in kinds():
+        raise InputError(f'"{name}" is not a kind of test; {nearest(name, kinds())}')
+    point = entry_points(group=_GROUP)[name]
+    try:
+        found = point.load()
+    except Exception as error:
+        raise InputError(
+            f'the plug-in for kind "{name}" ({point.value}) cannot be loaded: {error}'
+        ) from error
+    if not isinstance(found, Kind) or found.name != name:
+        raise InputError(f'the plug-in {point.value} must be a Kind whose name is "{name}"')
+    return found
 
 
 def template(kind: str) -> str:
-    """A commented test file that runs on the simulated rig as it is."""
-    if kind not in kinds():
-        raise InputError(f'"{kind}" is not a kind of test; {nearest(kind, kinds())}')
-    return (
-        resources.files(_KINDS).joinpath(kind.replace("-", "_"), "template.toml").read_text(encoding="utf-8")
-    )
+    """Return a commented test file that runs on the simulated rig as it is."""
+    return kind_named(kind).template
 
 
 def load_test(path: Place) -> Test:
@@ -44,8 +63,7 @@ def parse_test(text: str, name: str = "the test file", folder: Path = Path()) ->
         )
     if kind not in kinds():
         raise InputError(f'{name}: kind = "{kind}" is not a kind of test; {nearest(str(kind), kinds())}')
-    model: type[Test] = import_module(f"{_KINDS}.{kind.replace('-', '_')}.spec").TEST
-    test = document.validate(model, table, name)
+    test: Test = document.validate(kind_named(kind).spec, table, name)
     test._source = Source(text, name, folder)
     return test
 
@@ -58,7 +76,7 @@ def recorded_test(record: Record) -> Test:
 
 def as_written(test: Test) -> Test:
     """A test that was made or changed in Python gets a text that says so, and is checked like a file."""
-    if not type(test).__module__.startswith(_KINDS):  # no file could describe it
+    if test.kind not in kinds() or type(test) is not kind_named(test.kind).spec:  # no file could describe it
         return test
     text, name, folder = test.source.text, test.source.name, test.source.folder
     was = values_of(parse_test(text, name, folder)) if text else {}
@@ -76,3 +94,9 @@ def facts_of(test: Test) -> dict[str, object]:
         "test_file": as_written(test).source.text,
         "test_folder": str(test.source.folder),
     }
+
+
+@cache
+def _own() -> list[str]:
+    folders = (path for path in resources.files(__package__).iterdir() if path.joinpath("kind.py").is_file())
+    return [folder.name.replace("_", "-") for folder in folders]

@@ -105,6 +105,3 @@ class CreepCrackGrowth(CrackTest):
     async def monitor(self, run: Run) -> None:
         PotentialDrop.of(run).follow()
         await super().monitor(run)
-
-
-TEST = CreepCrackGrowth

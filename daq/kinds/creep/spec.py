@@ -101,6 +101,3 @@ class Creep(Test):
             await asyncio.sleep(min(ends_s - run.now(), _DAY_S))
             await run.store_now()
             ends_s = run.now() + left_s()
-
-
-TEST = Creep

@@ -62,6 +62,3 @@ class CreepFatigueLoading(CyclicLoading):
 
 class CreepFatigue(Lcf):
     loading: CreepFatigueLoading | None = None
-
-
-TEST = CreepFatigue

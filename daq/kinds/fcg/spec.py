@@ -169,6 +169,3 @@ class FatigueCrackGrowth(CrackTest):
             notch_mm = self.cracked.initial_crack
             forces += precrack.loading(loading).forces(geometry, notch_mm, notch_mm)
         return min(forces), max(forces)
-
-
-TEST = FatigueCrackGrowth

@@ -66,6 +66,3 @@ class Lcf(Test):
     async def procedure(self, run: Run) -> None:
         await steps.prepare(run, self.temperature, self.specimen)
         await cycle(run, self.wave, self.stop.cycles)
-
-
-TEST = Lcf

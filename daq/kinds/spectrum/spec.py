@@ -190,6 +190,3 @@ class SpectrumTest(Test):
             return miner(stresses.counted(), self.sn.curve())
         except ValueError as error:
             raise self.error(f"loading cannot be borne: {error}") from None
-
-
-TEST = SpectrumTest

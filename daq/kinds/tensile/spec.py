@@ -130,6 +130,3 @@ class TensileTest(Test):
                 legs.append(Leg(target, (target - level) / rate, store_s=step * per_strain / rate))
                 level = target
         return legs
-
-
-TEST = TensileTest

@@ -146,6 +146,3 @@ class Tmf(Test):
             return self.thermal_strain.load(self.source.folder) if self.thermal_strain else None
         except ValueError as error:
             raise self.error(f"thermal_strain {error}") from None
-
-
-TEST = Tmf
