@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 _FULL, _STILL_ON, _GONE = 0.99, 0.9, 0.1  # shares of the test force
 _SETTLE_S = 60.0
 _COOLED_K = 25.0
+_BLIND_S = 60.0
 _LEAST_KN = 0.002
 _BEGUN, _ARRIVED = 0.6, 0.98  # a check of the modulus stays below the first
 _LONGEST_WAIT_S = 300.0  # at full force, until it is marked as on
@@ -40,6 +41,8 @@ class CreepLoading:
         self.elapsed_s = 0.0
         self.interrupted = False  # the specimen crept before the end of its loading
         self.unseen_s = 0.0  # the gap in the readings in which it broke
+        self.stopped = False  # it has run out, so the time that its stop takes does not count
+        self._felt_s = math.nan  # when the temperature was last known
         self._begun, self._arrived_s = False, math.nan
         self._wanted_kN = force_kN
         self._mark = math.nan
@@ -86,6 +89,13 @@ class CreepLoading:
         off = (
             now.force_kN < _STILL_ON * origin.force_kN or now.temperature_C < origin.temperature_C - _COOLED_K
         )
+        if not math.isnan(now.temperature_C):
+            self._felt_s = now.time_s
+        off |= self.marked and now.time_s - self._felt_s > _BLIND_S  # a broken thermocouple cuts the heat
+        if self._mark == 0 and not (off or self.stopped) and now.force_kN > _ARRIVED * origin.force_kN:
+            self.elapsed_s += step_s if self._on else 0.0  # the load cell says that it is still on
+            self._last, self._on = now, True
+            return "off"
         if off or self._mark == 0:
             self._on = False
             self._last = None if now.force_kN < _GONE * origin.force_kN else last

@@ -132,8 +132,8 @@ class Bookkeeper:
         limits = dict(run.guard.spans)
         if math.isfinite(run.guard.hottest_C):
             limits["temperature_C"] = (-math.inf, run.guard.hottest_C)
-        if math.isfinite(run.guard.fracture.borne_mm):  # so a resume finds a break that nobody saw
-            run.keep("borne_mm", run.guard.fracture.borne_mm)
+        if math.isfinite(run.guard.fracture.borne_mm):
+            run.keep("last_tension", run.guard.fracture.remembered)
         if self._state is not None:
             run.recorder.set(simulated={**self._state, "time_s": now})
         run.recorder.set(live=live, limits=limits, status="held" if run.held and not run.cause else "running")

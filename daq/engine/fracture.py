@@ -45,6 +45,16 @@ class FractureWatch:
         found = [self._snapped(recent, rows, mode), self._gives_way(recent, rows, mode, limit_mm)]
         return min(filter(None, found), key=lambda one: one.at_s, default=None)
 
+    @property
+    def remembered(self) -> list[float | None]:
+        """What a resume needs, to find a break that nobody saw."""
+        return [
+            value if math.isfinite(value) else None for value in (self.borne_mm, self._peak_kN, self._rise)
+        ]
+
+    def remember(self, values: list[float | None]) -> None:
+        self.borne_mm, self._peak_kN, self._rise = (math.nan if value is None else value for value in values)
+
     def expect_expansion(self) -> None:
         self._margin_mm = _FAR_MM
 
@@ -63,6 +73,7 @@ class FractureWatch:
         A quick cycle loses its force as suddenly, and may move the actuator by less than its noise.
         """
         force, travel, least_kN = recent["force_kN"], recent.get("displacement_mm"), self.least_kN
+        least_kN = max(least_kN, 0.1 * self._peak_kN)  # the last of an unloading may go in one step
         highest_kN = force.max()
         if travel is None or not (highest_kN > least_kN and force.min() < 0.1 * highest_kN):
             return None

@@ -73,7 +73,7 @@ class Intake:
         run.heard_s = dict.fromkeys(self._silence_s, run.now())
         run.health = dict.fromkeys(self._silence_s, "ok")
         run.rig.links.on_retry = lambda why: run.warn("retry", f"a reply was asked for again ({why})")
-        run.guard.fracture.borne_mm = run.recall("borne_mm", math.nan)
+        run.guard.fracture.remember(run.recall("last_tension", run.guard.fracture.remembered))
         run.guard.cooling_off = run.furnace is not None and run.recall("soaked") is False
         run.spawn(self._watch_silence())
         for key, meter in self._meters.items():  # the furnace comes last, so its channels can give way

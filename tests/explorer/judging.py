@@ -9,6 +9,7 @@ from .drawing import FAULTS, PASSING
 from .playing import MAIN
 
 _UNLOADING_S = 10.0
+_STEP_KN = 0.11  # half of what a Mark-10's smallest step, 0.01 mm, makes in its specimen
 _COOLING_MPA = 100.0  # what is left to contract, at a fixed length, once the specimen is at 60 °C
 
 
@@ -50,6 +51,7 @@ def a_whole_specimen_is_not_loaded_by_cooling(story):
         return
     truth, area_mm2 = story.truth, story.test.area_mm2 or 0.0
     most_kN = max(0.15 * story.scenario.peak_kN, _COOLING_MPA * area_mm2 / 1000)
+    most_kN += _STEP_KN * (story.scenario.frame == "mark-10")
     for command in _unkilled(story):
         stopping_s = _said(story, command, "step", ("cool",), exactly=True)
         cooling = (
@@ -119,6 +121,8 @@ def the_time_under_load_is_the_simulators(story):
     steps_s = np.diff(truth["time_s"], prepend=0.0)
     most_s = steps_s[on & (truth["temperature_C"] > target_C - 30)].sum()
     sure = on & (np.abs(truth["temperature_C"] - target_C) < 15) & _attended(story, "frame")
+    sure &= _attended(story, "furnace") & ~_since(story, "thermocouple-break")
+    sure &= truth["time_s"] > (_began_s(story) if last.summary.get("loading_interrupted") else 0.0)
     loadings = sum(
         event.kind == "step" and event.message.startswith(("load", "held")) for event in story.events
     )

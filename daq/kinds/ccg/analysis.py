@@ -18,6 +18,7 @@ from dogbone.drivers.settings import Settings
 
 NAN = math.nan
 INITIATION_MM = 0.2
+_BLIND_S = 150.0  # after so long with no temperature, the specimen may have cooled
 
 _AGAINST = {"Ct": "Ct_kJ_m2_h", "Cstar": "Cstar_kJ_m2_h", "K": "K_MPa_sqrt_m"}
 _Exponent = Annotated[float, Field(gt=1, le=30)]
@@ -73,6 +74,7 @@ class CreepCracking:
         self._closed_mm = NAN
         self._clock_h = self._off_h = self._loaded_h = 0.0  # rates and ages count only the time under load
         self._on = False
+        self._felt_s = NAN  # when the temperature was last known
         self._incubation_h, self._initiated = 0.0, False
         self._lack: str | None = None
 
@@ -87,8 +89,11 @@ class CreepCracking:
                 reading.reject(Flag.NO_READING)
                 yield reading
                 continue
+            if not math.isnan(reading.temperature_C):
+                self._felt_s = reading.time_s
             if (
                 reading.force_kN <= 0
+                or (stream == "dcpd" and reading.time_s - self._felt_s > _BLIND_S)
                 or reading.force_kN < least_share * self._force_kN
                 or self._astray(reading.temperature_C, 15)
             ):

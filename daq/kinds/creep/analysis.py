@@ -105,7 +105,7 @@ class CreepAnalysis:
             if not self._stopped and (
                 crept >= (stop.strain or math.inf) or elapsed_s >= (stop.duration or math.inf)
             ):
-                self._stopped = True
+                self._stopped = self._loading.stopped = True
                 findings.end = f"Run-out: {amount('strain', crept)} of creep in {span(elapsed_s)}"
                 findings.events.append(Event(reading.time_s, "run-out", findings.end))
 
