@@ -23,6 +23,12 @@ UNDER_LOAD, PULLING = "under_load", "pulling"
 BROKEN = "broken"
 """A mark: 1 from the scan in which a run saw the specimen break, and 0 if it has borne force since."""
 
+STEP = "step"
+"""A mark: the running number of the step, from 1. It is 0 or NaN while a run unloads, restores or stops."""
+
+DWELLING = "dwelling"
+"""A mark: 1 during a procedure's dwell, also while an operator's hold keeps its level."""
+
 _UNITS = {
     "_MPa_sqrt_m": "MPa√m",
     "_kJ_m2_h": "kJ/(m²·h)",
