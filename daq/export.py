@@ -14,7 +14,7 @@ from dogbone.analysis.blocks import Block, length, take
 from dogbone.daq.base.errors import InputError
 from dogbone.daq.base.files import Place, refuse_existing
 from dogbone.daq.base.text import nearest
-from dogbone.daq.formats.writers import WRITERS, XLSX_ROWS, Rows
+from dogbone.daq.formats.writers import WRITERS, XLSX_ROWS, Heading, Rows
 from dogbone.daq.record import Record
 from dogbone.daq.record.schema import quoted
 
@@ -58,7 +58,8 @@ def export(
                     yield page
                     progress(min(1.0, written / max(total, 1)))
 
-        write(part, table, names, counted())
+        texts = ["kind", "message"] if table == "events" else source.text_columns(table)
+        write(part, Heading(table, names, texts), counted())
     return written
 
 
@@ -105,6 +106,8 @@ def _select(record: Record, table: str, time_s: Span, cycles: Span) -> tuple[lis
             "message": [event.message for event in events],
         }
         return list(page), len(events), iter([page])
+    if texts := record.text_columns(table):
+        return _select_steps(record, texts, _overlap(time_s, _times_of(record, cycles)))
     if table in streams:
         names = list(record.with_stress(dict.fromkeys(record.channels(table), np.empty(0))))
         names.sort(key=lambda name: name != "time_s")
@@ -125,6 +128,18 @@ def _select(record: Record, table: str, time_s: Span, cycles: Span) -> tuple[lis
         total = record.query(f"SELECT count(*) FROM {quoted(table)}")[0][0]
         blocks = _first(record.pages(table, names), total)
     return names, total, (_within(block, names, time_s, cycles) for block in blocks)
+
+
+def _select_steps(record: Record, texts: list[str], time_s: Span) -> tuple[list[str], int, Iterator[Rows]]:
+    """As `_select`, for the steps that ran at any moment of this span."""
+    total = record.query("SELECT count(*) FROM steps")[0][0]
+
+    def pages() -> Iterator[Rows]:
+        for page in _first(record.pages("steps"), total):
+            page = take(page, ~((page["end_s"] < time_s[0]) | (page["start_s"] > time_s[1])))
+            yield {name: cells.tolist() if name in texts else cells for name, cells in page.items()}
+
+    return record.columns("steps"), total, pages()
 
 
 def _first(blocks: Iterator[Block], rows: int) -> Iterator[Block]:

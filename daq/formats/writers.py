@@ -7,18 +7,26 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from dogbone.analysis.blocks import Array
 from dogbone.daq.formats.arrow import arrow_array
 from dogbone.daq.formats.typed import EXPORT_ID
 from dogbone.daq.record.schema import quoted
 
-Rows = Mapping[str, Array | list[str]]
+Rows = Mapping[str, Array | list[Any]]
 XLSX_ROWS = 1_048_575  # below the heading
 
-_TEXT = ("kind", "message")
+_WHOLE_NUMBERS = ("cycle", "number")
 _ROW_GROUP_CELLS = 2_000_000
+
+
+class Heading(NamedTuple):
+    """What is written: the table's name, its columns, and those of them that are lists of text or None."""
+
+    table: str
+    names: list[str]
+    texts: list[str]
 
 
 def _no_formula(text: str) -> str:
@@ -35,16 +43,18 @@ def _rows(page: Rows, names: list[str]) -> Iterator[tuple[Any, ...]]:
     return zip(*(values if isinstance(values, list) else values.tolist() for values in columns), strict=True)
 
 
-def _schema(table: str, names: list[str]) -> Any:
+def _schema(heading: Heading) -> Any:
     import pyarrow
 
     return pyarrow.schema(
-        [(name, pyarrow.string() if _is_text(table, name) else pyarrow.float64()) for name in names]
+        [(name, pyarrow.string() if name in heading.texts else pyarrow.float64()) for name in heading.names]
     )
 
 
-def _is_text(table: str, name: str) -> bool:
-    return table == "events" and name in _TEXT
+def _csv_cell(value: str | float | None) -> str | float:
+    if isinstance(value, str):
+        return _no_formula(value)
+    return "" if value is None or value != value else value
 
 
 def _batch(page: Rows, schema: Any) -> Any:
@@ -52,46 +62,48 @@ def _batch(page: Rows, schema: Any) -> Any:
 
     columns = (page[name] for name in schema.names)
     arrays = [
-        pyarrow.array(values) if isinstance(values, list) else arrow_array(values) for values in columns
+        pyarrow.array(values, pyarrow.string()) if isinstance(values, list) else arrow_array(values)
+        for values in columns
     ]
     return pyarrow.RecordBatch.from_arrays(arrays, schema=schema)
 
 
-def _csv(path: Path, table: str, names: list[str], pages: Iterable[Rows]) -> None:
-    text = io.StringIO()
+def _csv(path: Path, heading: Heading, pages: Iterable[Rows]) -> None:
+    text, names = io.StringIO(), heading.names
     csv.writer(text, lineterminator="\n").writerow(map(_no_formula, names))
-    if table == "events":
+    if heading.texts:
         # Quoted throughout, so that no separator of another locale can start a cell inside a message.
         lines = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-        for time_s, *words in chain.from_iterable(_rows(page, names) for page in pages):
-            lines.writerow([time_s if time_s == time_s else "", *map(_no_formula, words)])
+        for row in chain.from_iterable(_rows(page, names) for page in pages):
+            lines.writerow(map(_csv_cell, row))
     with path.open("wb") as file:
         # Excel takes a file for UTF-8 only if it is marked so.
         file.write(text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig"))
-        if table != "events":
+        if not heading.texts:
             import pyarrow.csv
 
-            schema, options = _schema(table, names), pyarrow.csv.WriteOptions(include_header=False)
+            schema, options = _schema(heading), pyarrow.csv.WriteOptions(include_header=False)
             for page in pages:
                 pyarrow.csv.write_csv(_batch(page, schema), file, options)
 
 
-def _parquet(path: Path, table: str, names: list[str], pages: Iterable[Rows]) -> None:
+def _parquet(path: Path, heading: Heading, pages: Iterable[Rows]) -> None:
     import pyarrow.parquet
 
-    schema, group = _schema(table, names), []
+    schema, group = _schema(heading), []
     with pyarrow.parquet.ParquetWriter(path, schema, compression="zstd") as writer:
         for page in pages:
             group.append(_batch(page, schema))
-            if sum(map(len, group)) * len(names) > _ROW_GROUP_CELLS:
+            if sum(map(len, group)) * len(heading.names) > _ROW_GROUP_CELLS:
                 writer.write_table(pyarrow.Table.from_batches(group))
                 group = []
         writer.write_table(pyarrow.Table.from_batches(group, schema))
 
 
-def _xlsx(path: Path, table: str, names: list[str], pages: Iterable[Rows]) -> None:
+def _xlsx(path: Path, heading: Heading, pages: Iterable[Rows]) -> None:
     import xlsxwriter
 
+    table, names, _ = heading
     with xlsxwriter.Workbook(path, {"constant_memory": True, "tmpdir": path.parent}) as book:
         sheet = book.add_worksheet(table[:31] if table.isidentifier() else None)
         sheet.freeze_panes(1, 0)
@@ -102,12 +114,13 @@ def _xlsx(path: Path, table: str, names: list[str], pages: Iterable[Rows]) -> No
                 if isinstance(value, str):
                     # In this form a text would be taken for rich-text XML, unescaped.
                     sheet.write_string(line, column, f" {value}" if value.startswith("<r>") else value)
-                elif value - value == 0:
+                elif value is not None and value - value == 0:
                     sheet.write_number(line, column, value)
 
 
-def _sqlite(path: Path, table: str, names: list[str], pages: Iterable[Rows]) -> None:
-    kinds = ["TEXT" if _is_text(table, name) else "INTEGER" if name == "cycle" else "REAL" for name in names]
+def _sqlite(path: Path, heading: Heading, pages: Iterable[Rows]) -> None:
+    table, names, texts = heading
+    kinds = ["TEXT" if name in texts else "INTEGER" if name in _WHOLE_NUMBERS else "REAL" for name in names]
     columns = ", ".join(f"{quoted(name)} {kind}" for name, kind in zip(names, kinds, strict=True))
     with closing(sqlite3.connect(path)) as database, database:
         database.execute(f"PRAGMA application_id = {EXPORT_ID}")
@@ -118,7 +131,7 @@ def _sqlite(path: Path, table: str, names: list[str], pages: Iterable[Rows]) -> 
             database.executemany(insert, _rows(page, names))
 
 
-WRITERS: dict[str, Callable[[Path, str, list[str], Iterable[Rows]], None]] = {
+WRITERS: dict[str, Callable[[Path, Heading, Iterable[Rows]], None]] = {
     ".csv": _csv,
     ".parquet": _parquet,
     ".xlsx": _xlsx,

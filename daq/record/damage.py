@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from dogbone.daq.base.errors import InputError
-from dogbone.daq.record.schema import quoted
+from dogbone.daq.record.schema import STEP_COLUMNS, quoted
 
 Query = Callable[[str], list[Any]]
 Shape = Callable[[Any], bool]
@@ -92,6 +92,12 @@ def check_own_tables(path: Path, query: Query, *tables: str) -> None:
     """Raises unless these tables, by default all that every record has, hold values of the right types."""
     for table in tables or _OWN_CELLS:
         _check(path, query, table, _OWN_CELLS[table], _BACKUP)
+
+
+def check_steps(path: Path, query: Query) -> None:
+    """Raises unless the table `steps` holds text and numbers where they belong."""
+    types = {name: ("text", "null") if kind is str else _NUMBER for name, kind in STEP_COLUMNS.items()}
+    _check(path, query, "steps", types, _BACKUP)
 
 
 def check_numbers(path: Path, query: Query, table: str, columns: list[str]) -> None:

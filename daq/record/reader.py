@@ -12,10 +12,10 @@ from typing import Any, Self
 import numpy as np
 
 from dogbone.analysis.blocks import Block, join, length, take
-from dogbone.daq.base.channels import READS_POTENTIAL
+from dogbone.daq.base.channels import DWELLING, READS_POTENTIAL, STEP
 from dogbone.daq.base.errors import InputError
 from dogbone.daq.base.files import Place
-from dogbone.daq.record import codec, damage, lock, schema
+from dogbone.daq.record import damage, lock, schema
 from dogbone.daq.record.reading import Reading
 from dogbone.daq.record.schema import quoted
 from dogbone.daq.spec.findings import Event
@@ -30,6 +30,7 @@ _NUMERIC = ("INTEGER", "REAL", "FLOAT")  # the types that dogbone gives its colu
 _NOT_READINGS = frozenset(
     {"time_s", "start_s", "cycle", "partial"}
     | {"under_load", "pulling", "broken", "cycles_per_block", "modulus_MPa", READS_POTENTIAL}  # a run's marks
+    | {STEP, DWELLING}
     | {"restart", "open_circuit", "zero_crack_mm"}  # the DCPD's
 )
 
@@ -66,6 +67,8 @@ class Record:
         """Raises `InputError`, which names the place, if a fact or a cell is not as dogbone writes it."""
         damage.check_own_tables(self.path, self.query)
         self.facts()
+        if self.text_columns("steps"):
+            damage.check_steps(self.path, self.query)
         for table in self.result_tables:
             damage.check_numbers(self.path, self.query, table, self.columns(table))
 
@@ -160,7 +163,7 @@ class Record:
 
     @property
     def tables(self) -> list[str]:
-        """The names of the result tables, and of any that the user has added."""
+        """The names of the result tables, of `steps`, and of any that the user has added."""
         names = self.query("SELECT name FROM sqlite_master WHERE type = 'table'")
         return [name for (name,) in names if name not in schema.OWN_TABLES and not name.startswith("sqlite_")]
 
@@ -174,26 +177,52 @@ class Record:
         """Of a result table, without any that the user has added for other things than numbers."""
         found = self.query(f"PRAGMA table_info({quoted(table)})")
         numeric = [row[1] for row in found if row[2].upper() in _NUMERIC]
+        if texts := self.text_columns(table):
+            return [row[1] for row in found if row[1] in numeric or row[1] in texts]
         return numeric if len(numeric) == len(found) or table in self.result_tables else [r[1] for r in found]
 
+    def text_columns(self, table: str) -> list[str]:
+        """Those of `columns` in which dogbone writes text. Only the table `steps` has any."""
+        if table != "steps" or self.query("PRAGMA user_version")[0][0] < schema.STEPS_SINCE:
+            return []
+        return [name for name, kind in schema.STEP_COLUMNS.items() if kind is str]
+
     def pages(self, table: str, columns: Sequence[str] | None = None, after: int = 0) -> Iterator[Block]:
-        """A result table from row `after` on, a part at a time. NULL, and a column that it lacks, is NaN."""
-        known = self.columns(table)
+        """A table from row `after` on, a part at a time. NULL, and a column that it lacks, is NaN.
+
+        A column of text is an array of objects, with None for NULL.
+        """
+        known, texts = self.columns(table), self.text_columns(table)
         names = list(known if columns is None else columns)
         select = ", ".join(quoted(name) if name in known else "NULL" for name in names)
         query = f"SELECT rowid, {select} FROM {quoted(table)} WHERE rowid > ? ORDER BY rowid LIMIT 8192"
         while known and (page := self.query(query, (after,))):
             after = page[-1][0]
             try:
-                values = np.array(page, dtype=float)
+                values = _as_columns(page, [name in texts for name in names])
             except ValueError:
-                damage.check_numbers(self.path, self.query, table, [name for name in names if name in known])
+                if texts:
+                    damage.check_steps(self.path, self.query)
+                damage.check_numbers(
+                    self.path, self.query, table, [n for n in names if n in known and n not in texts]
+                )
                 raise
-            yield dict(zip(names, values.T[1:], strict=True))
+            yield dict(zip(names, values, strict=True))
 
     def table(self, table: str, columns: Sequence[str] | None = None, after: int = 0) -> Block:
         pages = list(self.pages(table, columns, after))
         return join(pages) if pages else {name: np.empty(0) for name in columns or self.columns(table)}
+
+    def steps(self) -> Iterator[dict[str, Any]]:
+        """The rows of the table `steps` in order, with None for NULL. A record of format 1 has none."""
+        if not self.text_columns("steps"):
+            return
+        damage.check_steps(self.path, self.query)
+        select = ", ".join(map(quoted, schema.STEP_COLUMNS))
+        query, after = f"SELECT {select} FROM steps WHERE number > ? ORDER BY number LIMIT 8192", -math.inf
+        while page := self.query(query, (after,)):
+            after = page[-1][0]
+            yield from (dict(zip(schema.STEP_COLUMNS, row, strict=True)) for row in page)
 
     def cycle(self, number: float) -> dict[str, Any] | None:
         """The row of the whole recorded cycle nearest this number; the earlier of two."""
@@ -277,12 +306,7 @@ class Record:
     def _blocks(self, where: str, *parameters: object, most: int = 8) -> list[tuple[int, Block]]:
         query = f"SELECT end_row, layout, data, rows FROM blocks WHERE stream = ? AND {where} LIMIT {most}"
         page = self.query(query, parameters)
-        try:
-            return [(end_row, codec.decode(*stored)) for end_row, *stored in page]
-        except (ValueError, TypeError) as error:
-            raise schema.unreadable(
-                self.path, ValueError(f"a block of samples is damaged: {error}")
-            ) from None
+        return [(end_row, schema.decoded(self.path, *stored)) for end_row, *stored in page]
 
 
 def latest_readings(live: dict[str, Any], results: dict[str, Any]) -> dict[str, Any]:
@@ -291,6 +315,14 @@ def latest_readings(live: dict[str, Any], results: dict[str, Any]) -> dict[str, 
     return (live.get("readings") or {}) | {
         name: value for name, value in progress.items() if value is not None
     }
+
+
+def _as_columns(page: list[Any], is_text: list[bool]) -> list[Any]:
+    """An array for each column of these rows, but for the first, which is the row's number."""
+    if not any(is_text):
+        return list(np.array(page, dtype=float).T[1:])
+    columns = np.array(page, dtype=object).T[1:]
+    return [cells if text else cells.astype(float) for cells, text in zip(columns, is_text, strict=True)]
 
 
 def _channels(ranges: dict[str, list[float]], area_mm2: float | None) -> dict[str, dict[str, float]]:

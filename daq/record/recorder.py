@@ -4,6 +4,7 @@ import json
 import threading
 import time
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from importlib.metadata import version
@@ -14,6 +15,7 @@ from dogbone.analysis.blocks import Block, length
 from dogbone.daq.base.files import refuse_existing
 from dogbone.daq.base.text import known
 from dogbone.daq.record.keeper import Keeper
+from dogbone.daq.record.schema import STEP_COLUMNS
 from dogbone.daq.record.store import Batch, Store
 from dogbone.daq.spec.findings import Event, Findings
 
@@ -69,6 +71,15 @@ class Recorder:
 
     def add_event(self, event: Event) -> None:
         self._batch.events.append(event)
+
+    def put_step(self, row: Mapping[str, float | int | str | None]) -> None:
+        """Inserts or replaces the row of the table `steps` that has this `number`.
+
+        A column that the row lacks is NULL, and so is NaN. A key that is no column is left out.
+        """
+        given = known({name: row.get(name) for name in STEP_COLUMNS})
+        cells = [None if given[name] is None else kind(given[name]) for name, kind in STEP_COLUMNS.items()]
+        self._batch.steps[int(given["number"])] = cells
 
     def set(self, **facts: object) -> None:
         self._batch.facts |= {key: _json(value) for key, value in facts.items()}

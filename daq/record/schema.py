@@ -2,13 +2,17 @@
 
 import json
 import os
+import re
 import sqlite3
 from collections.abc import Callable
 from contextlib import closing, suppress
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from dogbone.analysis.blocks import Block
 from dogbone.daq.base.errors import InputError
+from dogbone.daq.record import codec
 
 if TYPE_CHECKING:
     from sqlite_utils import Database
@@ -21,15 +25,42 @@ _CYCLES = (
     "plastic_strain_range energy_MJ_m3"
 )
 _CRACKS = "crack_mm crack_corrected_mm K_MPa_sqrt_m rate_mm_h Cstar_kJ_m2_h Ct_kJ_m2_h"
+_STEP_READINGS = ("cycle", "force_kN", "stress_MPa", "strain", "displacement_mm", "temperature_C")
+
+STEP_COLUMNS: dict[str, type] = {
+    "number": int,
+    "name": str,
+    "do": str,
+    "mode": str,
+    "start_s": float,
+    "end_s": float,
+    "ended_by": str,
+    **{
+        f"{end}_{name}": int if name == "cycle" else float
+        for name in _STEP_READINGS
+        for end in ("first", "last")
+    },
+}
+"""Of the table `steps`, which the run writes. Unlike a result table, it cannot be computed again."""
+
+STEPS_SINCE = 2
+"""The first format that has the table `steps`. In an older record, a table of that name is the user's."""
 
 OWN_TABLES = frozenset({"facts", "blocks", "events", "commands"})
-"""The other tables hold results, which can be computed again from the blocks, or are the user's."""
+"""The others are `steps`, the results, which can be computed again from the blocks, and the user's."""
 
 FIRST_RESULT_TABLES = ("cycles", "cracks", "creep", "growth", "rainflow", "spectrum")
 """All that a record can have if it lacks the fact `result_tables`."""
 
 SET_FACT = "INSERT INTO facts (key, value) VALUES (?, ?) ON CONFLICT(key) DO UPDATE SET value=excluded.value"
 ADD_EVENT = "INSERT INTO events (time_s, kind, message) VALUES (?, ?, ?)"
+PUT_STEP = (
+    'INSERT INTO steps ("{}") VALUES ({}) ON CONFLICT(number) DO UPDATE SET {}'  # keeps the user's columns
+).format(
+    '", "'.join(STEP_COLUMNS),
+    ", ".join("?" * len(STEP_COLUMNS)),
+    ", ".join(f'"{name}" = excluded."{name}"' for name in STEP_COLUMNS if name != "number"),
+)
 
 
 def _version_1(db: "Database") -> None:
@@ -46,7 +77,28 @@ def _version_1(db: "Database") -> None:
     )
 
 
-_MIGRATIONS: tuple[Callable[["Database"], None], ...] = (_version_1,)
+def _version_2(db: "Database") -> None:
+    _free_name(db, "steps")
+    db.table("steps").create(dict(STEP_COLUMNS), pk="number")
+
+
+def _free_name(db: "Database", name: str) -> None:
+    """Renames a table, view or index of the user's that has a name which dogbone now needs, and says so."""
+    query = "SELECT type, sql FROM sqlite_master WHERE name = ? COLLATE NOCASE AND type != 'trigger'"
+    for what, sql in db.execute(query, [name]).fetchall():
+        names = (f"my_{name}{f'_{n}' if n > 1 else ''}" for n in count(1))
+        new = next(other for other in names if not db.execute(query, [other]).fetchall())
+        if what == "table":
+            db.execute(f"ALTER TABLE {name} RENAME TO {new}")
+        else:
+            db.execute(f"DROP {what} {name}")
+            db.execute(re.sub(name, new, sql, count=1, flags=re.IGNORECASE))
+        (time_s,) = db.execute("SELECT coalesce(max(end_s), 0) FROM blocks").fetchone()
+        message = f'your {what} "{name}" is now "{new}", as dogbone has a table of that name'
+        db.execute(ADD_EVENT, [time_s, "warning", message])
+
+
+_MIGRATIONS: tuple[Callable[["Database"], None], ...] = (_version_1, _version_2)
 VERSION = len(_MIGRATIONS)
 
 
@@ -63,6 +115,7 @@ def connect(path: Path) -> sqlite3.Connection:
     connection = connect_as_it_is(path)
     try:
         if connection.execute("PRAGMA user_version").fetchone()[0] < VERSION:
+            _refuse_damaged_blocks(path, connection)
             _migrate(connection)
     except BaseException:
         connection.close()
@@ -187,6 +240,14 @@ def unreadable(path: Path, error: Exception) -> InputError:
     return InputError(f"{path}: the record cannot be read ({error}); if it is a copy, copy it again")
 
 
+def decoded(path: Path, layout: str, data: bytes, rows: int) -> Block:
+    """The samples in a row of `blocks`. Raises `InputError` if it is damaged."""
+    try:
+        return codec.decode(layout, data, rows)
+    except (ValueError, TypeError) as error:
+        raise unreadable(path, ValueError(f"a block of samples is damaged: {error}")) from None
+
+
 def unwritable(path: Path, error: Exception) -> InputError:
     """The error to raise when writing to a record that exists has failed."""
     if error_name(error).startswith("SQLITE_BUSY"):
@@ -223,6 +284,12 @@ def _open(path: Path, mode: str) -> sqlite3.Connection:
         )
     except sqlite3.DatabaseError as error:
         raise unreadable(path, error) from None
+
+
+def _refuse_damaged_blocks(path: Path, connection: sqlite3.Connection) -> None:
+    """A record that cannot be resumed keeps its format, so that the dogbone which wrote it still opens it."""
+    for stored in connection.execute("SELECT layout, data, rows FROM blocks"):
+        decoded(path, *stored)
 
 
 def _migrate(connection: sqlite3.Connection) -> None:

@@ -17,7 +17,7 @@ from dogbone.daq.spec.findings import Event
 
 BLOCK_ROWS = 8192
 _MOST_FRAGMENTS = 32
-_WHOLE_NUMBERS = frozenset({"cycle", "valid", "partial"})
+_WHOLE_NUMBERS = frozenset({"cycle", "valid", "partial", "step"})
 
 
 @dataclass
@@ -25,6 +25,7 @@ class Batch:
     samples: dict[str, list[Block]] = field(default_factory=dict)
     rows: dict[str, list[Block]] = field(default_factory=dict)
     events: list[Event] = field(default_factory=list)
+    steps: dict[int, list[object]] = field(default_factory=dict)  # by number, as `schema.STEP_COLUMNS`
     facts: dict[str, str] = field(default_factory=dict)  # as JSON
     outcomes: dict[int, str] = field(default_factory=dict)  # of operator commands
     keep_rows: dict[str, int] = field(default_factory=dict)  # by table; the rows after these are deleted
@@ -78,6 +79,8 @@ class Store:
             many = self.connection.executemany
             many(schema.SET_FACT, facts.items())
             many(schema.ADD_EVENT, map(astuple, batch.events))
+            if batch.steps:
+                many(schema.PUT_STEP, batch.steps.values())
             many("UPDATE commands SET outcome = ? WHERE id = ?", [(o, n) for n, o in batch.outcomes.items()])
             if batch.thin and "samples" in tails:
                 thin(self.connection, tails["samples"].first_row)

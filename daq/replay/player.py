@@ -150,6 +150,8 @@ class Replay:
                 return record.summary() | {"source": record.fact("source")}
 
     def _play(self, recorder: Recorder, speed: float | None, idle_s: float | None) -> None:
+        for step in self._source.steps():
+            recorder.put_step(step)
         for rows in self._source.thinned_cycles():
             self._note(recorder, self._analysis.feed("peaks", rows))
         grown = self._clock()

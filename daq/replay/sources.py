@@ -94,6 +94,9 @@ class FromFiles:
     def thinned_cycles(self) -> Iterator[Block]:
         return iter(())
 
+    def steps(self) -> Iterator[dict[str, Any]]:
+        return iter(())
+
     def events(self, time_s: float) -> list[Event]:
         return [Event(time_s, "warning", warning) for warning in self.recording.warnings]
 
@@ -206,6 +209,11 @@ class FromRecord:
                     self.progress = 1 - sum(left.values()) / total
                     if rows:
                         yield stream, take(block, slice(rows))
+
+    def steps(self) -> Iterator[dict[str, Any]]:
+        """The rows of the table `steps`, which no analysis can give."""
+        with Record(self._path) as record:
+            yield from record.steps()
 
     def events(self, time_s: float) -> list[Event]:
         return self._events

@@ -39,6 +39,8 @@ def small(tmp_path):
         recorder.add_findings(
             Findings({"cycles": cycles}, [Event(n, "note", text) for n, text in enumerate(NOTES)])
         )
+        for n, text in enumerate(NOTES):
+            recorder.put_step({"number": n + 1, "name": text, "start_s": n, "end_s": n + 0.9})
         recorder.set(status="finished")
     return tmp_path / "small.db"
 
@@ -81,6 +83,36 @@ def test_a_note_stays_text(small, ending):
     export(small, out := small.with_suffix(f".{ending}"), "events")
     guarded = [f"'{note}" for note in NOTES[:4]] + NOTES[4:]
     assert [row[2] for row in rows_of(out)[1:]] == (guarded if ending == "csv" else NOTES)
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_a_steps_name_stays_text_and_what_is_not_known_stays_empty(small, ending):
+    export(small, out := small.with_suffix(f".{ending}"), "steps")
+    names, *rows = rows_of(out)
+    guarded = [f"'{note}" for note in NOTES[:4]] + NOTES[4:]
+    assert [row[1] for row in rows] == (guarded if ending == "csv" else NOTES)
+    last = {name: cell for name, cell in zip(names, rows[-1], strict=True) if cell is not None}
+    assert last == {"number": 7, "name": NOTES[-1], "start_s": 6, "end_s": 6.9}
+
+
+def test_a_span_gives_the_steps_that_ran_in_it(small):
+    export(small, out := small.with_suffix(".csv"), "steps", time_s=(1.5, 3.5))
+    assert [row[0] for row in rows_of(out)[1:]] == [2, 3, 4]
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_exported_samples_replay_with_their_marks(tmp_path, ending):
+    time_s = np.arange(400.0)
+    marks = {"step": 1 + time_s // 100, "dwelling": time_s // 100 % 2, "broken": 1.0 * (time_s > 390)}
+    with Recorder(tmp_path / "a.db", {}) as recorder:
+        recorder.add_samples("samples", {"time_s": time_s, "force_kN": np.sin(time_s / 5), **marks})
+    export(tmp_path / "a.db", out := tmp_path / f"b.{ending}")
+    replay(out, out=tmp_path / "c.db")
+    with Record(tmp_path / "c.db") as record:
+        samples = record.latest(400)
+    assert (marks.keys() | {"cycle"}) & samples.keys() == marks.keys()
+    for name, values in marks.items():
+        np.testing.assert_array_equal(samples[name], values)
 
 
 @pytest.mark.parametrize(

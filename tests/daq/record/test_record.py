@@ -69,7 +69,7 @@ def test_results_are_plain_tables_and_a_name_is_never_sql(path):
     with closing(sqlite3.connect(path)) as plain:
         assert plain.execute("SELECT cycle, stress_max_MPa FROM cycles").fetchall() == [(1, 350.0), (2, None)]
         assert plain.execute("PRAGMA journal_mode").fetchone() == ("wal",)
-        assert plain.execute("PRAGMA user_version").fetchone() == (1,)
+        assert plain.execute("PRAGMA user_version").fetchone() == (2,)
     with Record(path) as record:
         summary = record.summary()
     assert (summary["warnings"], summary["half_life"][odd], summary["status"]) == ([odd], 1.0, "interrupted")
@@ -127,7 +127,7 @@ def test_an_older_record_is_migrated_by_its_writer_alone_and_a_newer_one_refused
         later.setattr(schema, "VERSION", schema.VERSION + 1)
         with Record(path) as record:
             record.give("note", "no reason to migrate")
-            assert (record.query("PRAGMA user_version"), "new" in record.tables) == ([(1,)], False)
+            assert (record.query("PRAGMA user_version"), "new" in record.tables) == ([(2,)], False)
         Recorder(path).close()
         with Record(path) as record:
             assert (record.fact("kind"), "new" in record.tables) == ("lcf", True)
