@@ -3,8 +3,11 @@
 Each is imported when it is first used, so that a program that draws nothing does not wait for matplotlib.
 """
 
+import logging
 from importlib import import_module
 from typing import TYPE_CHECKING
+
+logging.getLogger(__name__).addHandler(logging.NullHandler())  # silent until a program asks for the log
 
 if TYPE_CHECKING:
     from dogbone.api.inputs import *  # noqa: F403

@@ -1,5 +1,6 @@
 """Which format a file is in. Its first bytes decide, never its name."""
 
+import logging
 from pathlib import Path
 
 from dogbone.daq.base.errors import InputError
@@ -7,6 +8,8 @@ from dogbone.daq.formats.delimited import TextFile
 from dogbone.daq.formats.source import ReadOptions, Source
 from dogbone.daq.formats.typed import ExportedRows, ParquetFile, TdmsFile
 from dogbone.daq.formats.workbook import Workbook
+
+_log = logging.getLogger(__name__)
 
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": "is an old (xls) or protected workbook; save it as xlsx or CSV",
@@ -24,6 +27,7 @@ def open_source(path: Path, options: ReadOptions, *, follow: bool = False) -> So
         raise InputError(f"{path}: {problem}")
     with path.open("rb") as file:
         start = file.read(16)
+    _log.info("reading %s: %d bytes", path.absolute(), path.stat().st_size)
     for sign, problem in _REFUSED.items():
         if start.startswith(sign):
             raise InputError(f"{path}: {problem}")
