@@ -14,6 +14,7 @@ from typing import Any
 
 import typer
 
+from dogbone.cli import log
 from dogbone.cli.output import tell
 from dogbone.cli.summary import show_summary
 from dogbone.daq.base.channels import amount
@@ -50,7 +51,7 @@ def new_record(stem: str) -> Path:
 def headless(path: Path, work: Callable[[Hooks], dict[str, Any]], as_json: bool) -> None:
     runs: list[Run] = []
     try:
-        with _progress(path, runs) as hooks:
+        with log.without_events(), _progress(path, runs) as hooks:
             summary = work(hooks)
     except OSError as error:
         if not runs:
@@ -64,15 +65,17 @@ def on_screen(path: Path, arguments: list[str], as_json: bool) -> None:
     """Runs `dogbone ARGUMENTS` where no terminal's end can reach it, and watches its record."""
     from dogbone import tui
 
-    before = _live(path)
-    with tempfile.TemporaryFile() as log:
+    before, verbose = _live(path), ["--verbose"] * log.verbosity()
+    log_path = path.with_name(f"{path.name}.log")
+    with log_path.open("a+b") if verbose else tempfile.TemporaryFile() as messages:
+        start = messages.tell()  # a resumed test adds to its log
         apart: dict[str, Any] = {"start_new_session": True}
         if sys.platform == "win32":
             # Started with no console at all, a venv's launcher opens one, and closing that ends the test.
             apart = {"creationflags": subprocess.CREATE_NO_WINDOW | subprocess.CREATE_NEW_PROCESS_GROUP}
-        command = [sys.executable, "-P", "-m", "dogbone.cli", *arguments]
+        command = [sys.executable, "-P", "-m", "dogbone.cli", *verbose, *arguments]
         child = subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=log, **apart
+            command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=messages, **apart
         )
         try:
             while child.poll() is None and _live(path) == before:
@@ -82,10 +85,13 @@ def on_screen(path: Path, arguments: list[str], as_json: bool) -> None:
             child.wait()
             raise
         if _live(path) == before:
-            log.seek(0)
-            tell(log.read().decode(errors="replace").strip())
+            messages.seek(start)
+            tell(messages.read().decode(errors="replace").strip())
             raise typer.Exit(child.returncode)
-    tui.watch(path)
+    with log.held_back():
+        tui.watch(path)
+    if verbose:
+        tell(f"The test's log is {log_path}")
     with Record(path) as record:
         summary = record.summary()
     if summary["status"] not in LIVE:

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from dogbone.cli import commands
+from dogbone.cli import commands, log
 from dogbone.cli.output import show, tell
 from dogbone.daq.base.errors import InputError
 from dogbone.drivers.errors import InstrumentError
@@ -20,8 +20,39 @@ _ORDER = (
 )
 
 
+_Verbose = Annotated[
+    int,
+    typer.Option(
+        "--verbose",
+        "-v",
+        count=True,
+        show_default=False,
+        expose_value=False,
+        callback=log.show_more,
+        help="Log connections, retries and files read. Twice for more.",
+    ),
+]
+_shared = typer.Typer(add_completion=False)
+
+
+@_shared.command()
+def _shared_options(verbose: _Verbose = 0) -> None:
+    """Never run: it only declares the options that every command takes."""
+
+
+def _add_options(command: Any, options: list[Any]) -> None:
+    """Give options to a command and to all below it, so that they may stand before or after its name."""
+    command.params.extend(options)
+    for below in getattr(command, "commands", {}).values():
+        _add_options(below, options)
+
+
 class _Commands(TyperGroup):
-    """Listed in the order of a test, each with its whole first sentence."""
+    """Listed in the order of a test, each with its whole first sentence. All take `--verbose`."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        _add_options(self, typer.main.get_command(_shared).params)
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         names = dict.fromkeys([*_ORDER.split(), *self.commands])
@@ -64,7 +95,8 @@ def main(arguments: list[str] | None = None) -> int:
             # Redirected output is UTF-8 on Windows too, or `new lcf > test.toml` would not be TOML.
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
     try:
-        app(arguments, prog_name="dogbone")
+        with log.to_stderr():
+            app(arguments, prog_name="dogbone")
     except SystemExit as done:
         return done.code if isinstance(done.code, int) else 0
     except InputError as error:

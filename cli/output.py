@@ -18,7 +18,8 @@ def show(text: str) -> None:
 def tell(text: str) -> None:
     """Progress and messages. A terminal that has gone away must not end a test."""
     try:
-        print(printable(text), file=sys.stderr, flush=True)
+        # In one piece, since the progress and the log are printed by two threads.
+        print(printable(text) + "\n", end="", file=sys.stderr, flush=True)
     except OSError:
         return
 

@@ -12,6 +12,7 @@ from typing import Any
 
 import typer
 
+from dogbone.cli import log
 from dogbone.cli.output import show, show_json, tell
 from dogbone.cli.progress import progress_bar
 from dogbone.cli.summary import show_summary
@@ -118,7 +119,8 @@ def on_screen(replay: Replay, how: Manner) -> Summary:
             while not (begun.wait(0.05) or work.done()):
                 continue
             if not work.done() or work.exception() is None:
-                tui.watch(path, speed=shown)
+                with log.held_back():
+                    tui.watch(path, speed=shown)
             if how.follow or written:
                 replay.stop("the screen was closed")
             with progress_bar(replay.name) as advance:

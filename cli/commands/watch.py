@@ -3,6 +3,7 @@ from typing import Annotated
 
 import typer
 
+from dogbone.cli import log
 from dogbone.daq.base.errors import InputError
 
 app = typer.Typer()
@@ -29,11 +30,13 @@ def watch(
     gc.enable()
 
     if not any("://" in place for place in places):
-        tui.watch(places, speed=speed, light=light)
+        with log.held_back():
+            tui.watch(places, speed=speed, light=light)
         return
     from dogbone.daq.mqtt import broker_of
     from dogbone.tui.lab import Lab
 
     if len(places) > 1 or speed is not None or not (broker := broker_of(places[0])):
         raise InputError("a broker is watched alone, with no --speed: dogbone watch mqtt://host")
-    tui.watch_source(Lab(broker), light=light)
+    with log.held_back():
+        tui.watch_source(Lab(broker), light=light)

@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import logging
 import math
 import re
 import tomllib
@@ -17,6 +18,8 @@ from dogbone.daq.base.files import Place, exists_already
 from dogbone.daq.base.text import nearest
 
 Model = TypeVar("Model", bound=BaseModel)
+
+_log = logging.getLogger(__name__)
 
 _LARGEST = 1 << 20
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[ÂÃ][^\x00-\x7f]")  # another code page, or damaged UTF-8
@@ -57,6 +60,7 @@ def read_text(path: Path) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text and not (encoding == "cp1252" and _NOT_WESTERN.search(text)):
+            _log.info("read %s: %d bytes, as %s", path.absolute(), len(data), encoding.removesuffix("-sig"))
             return text.replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{path}: is not a text file, or its encoding cannot be told; save it as UTF-8")
 

@@ -19,8 +19,17 @@ _FIRST_RETRY_S, _LAST_RETRY_S = 0.25, 4.0
 _FAREWELL_S = 3.0
 _MOST_WAITING = 10_000
 
-_LOG = logging.getLogger("dogbone.mqtt")
-_LOG.addHandler(logging.NullHandler())  # or Python would print the client's warnings across the screen
+_log = logging.getLogger(__name__)
+_client_log = _log.getChild("client")
+
+
+def _as_debug(record: logging.LogRecord) -> bool:
+    """Turn a message of the MQTT client into detail: its errors are ridden out, and `Link` reports them."""
+    record.levelno, record.levelname = logging.DEBUG, "DEBUG"
+    return _client_log.isEnabledFor(logging.DEBUG)
+
+
+_client_log.addFilter(_as_debug)
 
 
 class _Loop(asyncio.SelectorEventLoop):
@@ -80,12 +89,13 @@ class Link:
             keepalive=KEEPALIVE_S,
             timeout=_ANSWER_S,
             max_queued_incoming_messages=_MOST_WAITING,
-            logger=_LOG,
+            logger=_client_log,
         )
         # After a failure `async with` would say goodbye, which withdraws the will, or leave a socket open.
         try:
             await client.__aenter__()
             self.connected = True
+            _log.info("connected to %s as %s", broker, broker.user or "no user")
             if self.trouble:
                 self.trouble = None
                 self._on_change(None)
@@ -103,11 +113,13 @@ class Link:
             last_try = self.closing.is_set()
             try:
                 with asyncio.Runner(loop_factory=_Loop) as runner:
-                    runner.get_loop().set_exception_handler(lambda _, what: _LOG.debug("%s", what["message"]))
+                    runner.get_loop().set_exception_handler(lambda _, what: _log.debug("%s", what["message"]))
                     runner.run(self._session())
                 return
             except Exception as error:
                 before, self.trouble = self.trouble, _words(error)
+            level = logging.DEBUG if self.trouble == before else logging.INFO
+            _log.log(level, "no connection to %s: %s", self._broker, self.trouble)
             if before is None:
                 self._retry_s = _FIRST_RETRY_S
                 self._on_change(self.trouble)

@@ -1,6 +1,7 @@
 """Hears every rig's status. Anyone may have written what arrives, so all of it is checked."""
 
 import asyncio
+import logging
 import threading
 import time
 from dataclasses import dataclass, replace
@@ -16,6 +17,8 @@ from dogbone.daq.mqtt.messages import HEARTBEAT_S, ROOT, level
 from dogbone.daq.record.reader import LIVE
 
 MOST_TESTS = 500
+
+_log = logging.getLogger(__name__)
 
 _LARGEST_PAYLOAD = 1 << 16
 _OVERDUE_S = 3 * HEARTBEAT_S
@@ -113,6 +116,7 @@ class Listener:
         try:
             news = (Status if topic == "status" else Readings).model_validate_json(payload)
         except ValidationError:
+            _log.debug("ignored a %s message from %.100s that is not in dogbone's format", topic, rig)
             return
         key = (rig, news.test)
         before = self._tests.get(key)

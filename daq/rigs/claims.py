@@ -7,6 +7,7 @@ lock different files of one name.
 
 import errno
 import hashlib
+import logging
 import os
 import sys
 from contextlib import suppress
@@ -19,6 +20,8 @@ if sys.platform == "win32":
     import msvcrt
 else:
     import fcntl
+
+_log = logging.getLogger(__name__)
 
 # Everybody can write in the folder, so a link or a pipe may stand under a claim's name.
 _READ = os.O_RDONLY | getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_NONBLOCK", 0)
@@ -54,6 +57,7 @@ class Claims:
                 f"{place} cannot be claimed through {path} ({error.strerror}); remove that file if no test "
                 "is running, or set DOGBONE_CLAIMS, for every user, to a folder that all can write in"
             ) from None
+        _log.info("claimed %s through %s", place, path)
 
     def renew(self) -> None:
         """Keep the files from being cleared out as old, and claim again any that has been deleted."""
@@ -62,12 +66,15 @@ class Claims:
                 if not os.fstat(file).st_nlink:
                     self._held[path] = _open_locked(path)
                     os.close(file)
+                    _log.info("%s had been deleted, and is claimed again", path)
                 os.utime(self._held[path] if os.utime in os.supports_fd else path)
 
     def release(self) -> None:
         """Give up every claim."""
         while self._held:
-            os.close(self._held.popitem()[1])
+            path, file = self._held.popitem()
+            os.close(file)
+            _log.debug("released %s", path)
 
 
 def _open_locked(path: Path) -> int:

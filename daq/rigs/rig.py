@@ -114,6 +114,7 @@ class Rig:
             raise InputError(f"{self.file.name}: {key}.{error}") from None
         if not hasattr(driver, must_have) and not hasattr(made, must_have):
             raise InputError(f"{place} is another sort of instrument than belongs there")
+        _log.debug("%s has the driver %s (%s)", key, name, type(made).__module__)
         self.links.uses(getattr(settings, "place", f"{self.name} {key}"))
         self._claim_places()
         return made
@@ -123,9 +124,12 @@ class Rig:
 
         async def attempt(key: str, connecting: Awaitable[str]) -> str | InstrumentError:
             try:
-                return await connecting
+                identity = await connecting
             except InstrumentError as error:
+                _log.info("%s cannot be connected: %s", key, error)
                 return InstrumentError(f"{key}: {error}")
+            _log.info("%s is connected: %s", key, identity)
+            return identity
 
         found = {key: await attempt(key, one.connect()) for key, one in self._instruments.items()}
         if failures := [str(error) for error in found.values() if isinstance(error, InstrumentError)]:
@@ -169,8 +173,8 @@ async def _close(name: str, close: Callable[[], Awaitable[None]]) -> None:
     try:
         async with asyncio.timeout(_CLOSING_S):
             await close()
-    except InstrumentError:
-        pass  # its link is down, so there is nothing left to close
+    except InstrumentError as error:
+        _log.debug("%s has no link left to close: %s", name, error)
     except Exception as error:  # a lab's own driver may raise anything
         _log.warning("%s could not be closed: %r", name, error)
 

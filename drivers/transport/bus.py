@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import logging
 from collections.abc import Callable, Mapping
 from contextlib import AsyncExitStack, suppress
 from dataclasses import dataclass
@@ -14,6 +15,8 @@ from dogbone.drivers.transport.links import Link, link_to
 from dogbone.drivers.transport.places import canonical
 
 T = TypeVar("T")
+
+_log = logging.getLogger(__name__)
 
 _LONGEST_REPLY = 1 << 16
 _LONGEST_BACKOFF_S = 2.0
@@ -46,6 +49,7 @@ class Bus:
         self._lock = asyncio.Lock()
         self._open = False
         self._trusted = True
+        self._failures = 0  # since the last good reply
         self._backoff_s = 0.0
         self._not_before = -float("inf")
 
@@ -80,11 +84,13 @@ class Bus:
                     await self._write(request)
                     answer = await self._collect(parse, timeout_s or self._timeout_s)
                     self._trusted = True
+                    self._answered()
                     return answer
                 except (OSError, BadReply) as error:
                     failure = await self._failed(error)
                     if not attempts:
                         raise failure from error
+                    _log.log(self._level, "%s: asking again", self.place)
                     self._on_retry(str(failure))
 
     async def send(self, message: bytes, *, probe: Probe | None = None) -> None:
@@ -100,11 +106,13 @@ class Bus:
         """What the instrument sends unasked; empty if nothing came in time."""
         try:
             await self._prepare(None)
-            return await self._read(timeout_s)
+            data = await self._read(timeout_s)
         except OSError as error:
             if isinstance(error, TimeoutError) and self._open:
                 return b""
             raise await self._failed(error) from error
+        self._answered()
+        return data
 
     async def open(self) -> None:
         async with self._lock:
@@ -126,6 +134,7 @@ class Bus:
             await self._link.open()
             self._open, self._backoff_s, self._not_before = True, 0.0, -float("inf")
             self.openings += 1
+            _log.log(self._level, "%s: the link is open", self.place)
         if not self._trusted:
             await self._drain()
             if probe is not None:
@@ -151,23 +160,36 @@ class Bus:
             data += await self._read(left_s)
         return answer
 
+    @property
+    def _level(self) -> int:
+        """The level to log at. An outage may last for days, so only its first failure is news."""
+        return logging.INFO if self._failures <= 1 else logging.DEBUG
+
+    def _answered(self) -> None:
+        if self._failures:
+            _log.info("%s: it answers again, after %d failed attempt(s)", self.place, self._failures)
+            self._failures = 0
+
     async def _failed(self, error: Exception) -> LinkError:
+        message = f"{self.place}: {'no answer' if isinstance(error, TimeoutError) else error}"
+        self._failures += 1
+        _log.log(self._level, "%s", message)
         if isinstance(error, BadReply):
-            return BadReply(f"{self.place}: {error}")
+            return BadReply(message)
         # A socket whose far end has lost power stays open and silent, so silence also closes the link.
         await self.close()
-        return LinkError(f"{self.place}: {'no answer' if isinstance(error, TimeoutError) else error}")
+        return LinkError(message)
 
     async def _write(self, data: bytes) -> None:
-        self._log(">", data)
+        self._add_to_trace(">", data)
         await self._link.write(data)
 
     async def _read(self, timeout_s: float) -> bytes:
         data = await self._link.read(timeout_s)
-        self._log("<", data)
+        self._add_to_trace("<", data)
         return data
 
-    def _log(self, direction: str, data: bytes) -> None:
+    def _add_to_trace(self, direction: str, data: bytes) -> None:
         if self._trace is not None:
             with suppress(OSError):  # a full disk under the trace must not look like a broken link
                 self._trace.write(f"{now():.4f} {self.place} {direction} {data.hex(' ')}\n")

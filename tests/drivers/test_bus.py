@@ -87,6 +87,24 @@ def test_a_fault_that_is_ridden_out_is_still_told():
     run(main())
 
 
+def test_an_outage_is_logged_at_its_start_and_its_end_however_long_it_lasts(caplog):
+    async def main():
+        bus = on_serial(port := shouter())
+        await say(bus, "a")
+        port.drop(60)
+        for _ in range(10):
+            with pytest.raises(LinkError):
+                await say(bus, "b", attempts=1)
+        await asyncio.sleep(60)
+        await say(bus, "c")
+
+    with caplog.at_level("INFO", "dogbone"):
+        run(main())
+    assert caplog.messages[0] == "COM3: the link is open"
+    assert caplog.messages[-1] == "COM3: it answers again, after 10 failed attempt(s)"
+    assert len(caplog.messages) <= 4
+
+
 def test_a_request_that_must_not_be_repeated_is_sent_once():
     async def main():
         bus = on_serial(port := shouter(), trace := io.StringIO())
