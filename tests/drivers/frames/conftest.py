@@ -1,5 +1,6 @@
 import asyncio
 import io
+import itertools
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,6 +10,7 @@ from dogbone.drivers.frames.daqmx import NiDaqmx
 from dogbone.drivers.frames.instron import Instron
 from dogbone.drivers.frames.labjack import LabJackT7
 from dogbone.drivers.frames.mark10 import Mark10
+from dogbone.drivers.interfaces import Move
 from dogbone.drivers.transport.bus import Links
 from dogbone.simulators.frames import instron, mark10
 from dogbone.simulators.frames.labjack import T7
@@ -74,6 +76,19 @@ def t7_rig():
         return SimpleNamespace(frame=driver(), driver=driver, t7=t7, servo=servo, specimen=servo.specimen)
 
     return make
+
+
+@pytest.fixture
+def cycling():
+    """Connects a rig, and sets it cycling in a triangle. Each half cycle is tagged with its number."""
+
+    async def start(rig, mode="force", peak=10.0, period_s=4.0):
+        await rig.frame.connect()
+        await rig.frame.engage(mode, 0.0)
+        halves = (Move(peak * (-1) ** half, period_s / 2, tag=half) for half in itertools.count(1))
+        rig.frame.follow(itertools.chain([Move(peak, period_s / 4, tag=0)], halves))
+
+    return start
 
 
 @pytest.fixture

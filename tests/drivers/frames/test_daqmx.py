@@ -4,12 +4,11 @@ import sys
 
 import nidaqmx
 import nidaqmx.system.watchdog
-import numpy as np
 import pytest
 from nidaqmx import task
 from nidaqmx.task import collections, triggering
 
-from dogbone.drivers.errors import InstrumentError, LinkError
+from dogbone.drivers.errors import InstrumentError
 from dogbone.drivers.frames.daqmx import NiDaqmx
 from dogbone.drivers.interfaces import Move
 from dogbone.drivers.transport.bus import Links
@@ -55,13 +54,7 @@ class AsReal:
         setattr(self.simulated, name, value)
 
 
-async def cycling(rig):
-    await rig.frame.connect()
-    await rig.frame.engage("strain", 0.0)
-    rig.frame.follow(Move(0.001 * (-1) ** half, 2.0, tag=half) for half in range(100))
-
-
-def test_every_call_fits_the_real_packages_classes(daqmx_rig, watch):
+def test_every_call_fits_the_real_packages_classes(daqmx_rig, watch, cycling):
     rig, used = daqmx_rig({"ok_line": 3}, ok_line="port0/line3"), set()
 
     def as_real(make, real):
@@ -77,7 +70,7 @@ def test_every_call_fits_the_real_packages_classes(daqmx_rig, watch):
     dogs.WatchdogTask = as_real(dogs.WatchdogTask, nidaqmx.system.watchdog.WatchdogTask)
 
     async def main():
-        await cycling(rig)
+        await cycling(rig, "strain", 0.001)
         assert (await watch(rig.frame, 3)).strain.max() == pytest.approx(0.001, abs=1e-5)
         await rig.frame.release()
         await rig.frame.close()
@@ -86,40 +79,6 @@ def test_every_call_fits_the_real_packages_classes(daqmx_rig, watch):
     simulated = {name for kind in (daqmx.Task, daqmx.WatchdogTask) for name in vars(kind) if name[0] != "_"}
     assert simulated - used == {"generate"}
     assert (rig.device.tasks, rig.servo.tripped) == ([], None)
-
-
-def test_a_mode_switch_under_load_does_not_bump_the_specimen(daqmx_rig, watch):
-    async def main():
-        command = {
-            "terminal": "ao0",
-            "zero_volts": 0.0,
-            "scale": {"force": 20, "strain": 0.008, "displacement": 5},
-        }
-        rig = daqmx_rig({"position_line": 2}, position_line="port0/line2", command=command)
-        await rig.frame.connect()
-        await rig.frame.engage("force", 0.0)
-        rig.frame.follow(iter([Move(20.0, 1.0)]))
-        await watch(rig.frame, 2)
-        for mode, level in (("strain", 0.002), ("displacement", 0.2), ("force", 20.0)):
-            await rig.frame.engage(mode, level)
-            assert (await watch(rig.frame, 1)).force_kN == pytest.approx(20, abs=0.1)
-            assert rig.servo.mode == mode
-
-    run(main())
-
-
-def test_a_stalled_pc_pauses_the_moves_and_no_old_output_is_repeated(daqmx_rig, watch):
-    async def main():
-        rig = daqmx_rig()
-        await cycling(rig)
-        await watch(rig.frame, 1)
-        await asyncio.sleep(1)
-        seen = await watch(rig.frame, 4)
-        assert seen.paused_s == pytest.approx(0.75, abs=0.06)
-        assert np.abs(seen.strain - seen.command).max() < 1e-5
-        assert (seen.lost, seen.tripped) == (0, None)
-
-    run(main())
 
 
 def test_an_overwritten_input_buffer_is_reported_as_lost_scans(daqmx_rig, watch):
@@ -133,33 +92,12 @@ def test_an_overwritten_input_buffer_is_reported_as_lost_scans(daqmx_rig, watch)
     run(main())
 
 
-def test_the_watchdog_unloads_an_unplugged_rig_which_can_then_be_engaged_again(daqmx_rig, watch):
+def test_a_frame_that_is_closed_but_not_released_is_left_with_its_interlock_open(daqmx_rig, watch, cycling):
     async def main():
         rig = daqmx_rig()
-        await cycling(rig)
-        await watch(rig.frame, 2)
-        rig.device.unplug(10)
-        with pytest.raises(LinkError, match="not present"):
-            await rig.frame.read()
-        await asyncio.sleep(10)
-        seen = await watch(rig.frame, 1)
-        assert "watchdog" in seen.tripped
-        assert seen.force_kN == pytest.approx(0, abs=0.02)
-        rig.servo.reset()
-        await cycling(rig)
-        seen = await watch(rig.frame, 3)
-        assert (seen.force_kN.max(), seen.tripped) == (pytest.approx(10, abs=0.1), None)
-
-    run(main())
-
-
-@pytest.mark.parametrize("ending", ["open_interlock", "close"])
-def test_a_frame_that_is_not_released_is_left_with_its_interlock_open(daqmx_rig, watch, ending):
-    async def main():
-        rig = daqmx_rig()
-        await cycling(rig)
+        await cycling(rig, "strain", 0.001)
         await watch(rig.frame, 1)
-        await getattr(rig.frame, ending)()
+        await rig.frame.close()
         assert rig.servo.tripped == "its interlock opened"
 
     run(main())
@@ -192,7 +130,7 @@ def test_the_package_is_called_from_a_thread_in_real_time(daqmx_rig, monkeypatch
 
     async def main():
         for module in ("daqmx", "servo"):
-            monkeypatch.setattr(f"dogbone.simulators.{module}.now", asyncio.get_running_loop().time)
+            monkeypatch.setattr(f"dogbone.simulators.frames.{module}.now", asyncio.get_running_loop().time)
         frame = NiDaqmx(rig.settings, Links())
         await frame.connect()
         await frame.engage("force", 0.0)

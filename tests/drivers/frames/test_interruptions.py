@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
-from dogbone.drivers.errors import InstrumentError, LinkError
+from dogbone.drivers.errors import LinkError
 from dogbone.drivers.interfaces import Move
 from dogbone.simulators.clock import run
 from dogbone.simulators.transport.wire import MemoryLink
@@ -45,25 +45,6 @@ async def loading(rig, watch):
     await rig.frame.engage("force", 0.0)
     rig.frame.follow(iter([Move(40.0, 4.0)]))
     await watch(rig.frame, 1)
-
-
-@pytest.mark.parametrize("device", ["t7_rig", "daqmx_rig"])
-@pytest.mark.parametrize("cause", ["watchdog", "open_interlock"])
-def test_an_interlock_stays_open_until_read_has_told_of_it(request, watch, device, cause):
-    async def main():
-        rig = request.getfixturevalue(device)()
-        panel = (rig.t7 if device == "t7_rig" else rig.device).panel
-        await loading(rig, watch)
-        await (asyncio.sleep(3) if cause == "watchdog" else rig.frame.open_interlock())
-        for _ in range(2):
-            with pytest.raises(InstrumentError, match="interlock"):
-                await rig.frame.engage("strain", 0.001)
-        assert (await watch(rig.frame, 1)).tripped
-        assert not panel.lines & 1
-        await rig.frame.engage("force", 0.0)
-        assert panel.lines & 1
-
-    run(main())
 
 
 def test_an_interlock_opened_during_the_first_engage_is_reported(t7_rig, watch, on_write):

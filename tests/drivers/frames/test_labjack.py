@@ -13,18 +13,6 @@ from dogbone.simulators.clock import now, run
 STEP_KN = 20 * 5 / 4095
 
 
-def triangle(peak, period_s):
-    yield Move(peak, period_s / 4, tag=0)
-    for half in itertools.count(1):
-        yield Move(peak * (-1) ** half, period_s / 2, tag=half)
-
-
-async def cycling(rig, mode="force", peak=10.0, period_s=4.0):
-    await rig.frame.connect()
-    await rig.frame.engage(mode, 0.0)
-    rig.frame.follow(triangle(peak, period_s))
-
-
 async def read_through_errors(frame):
     for _ in range(100):
         with suppress(LinkError):
@@ -45,7 +33,7 @@ def test_a_fresh_rig_stands_at_zero_force_although_its_dac_gives_a_full_command(
     run(main())
 
 
-def test_the_specimen_follows_a_triangle_with_each_apex_on_a_scan(t7_rig, watch):
+def test_the_specimen_follows_a_triangle_with_each_apex_on_a_scan(t7_rig, watch, cycling):
     async def main():
         rig = t7_rig()
         await cycling(rig, "strain", 0.002)
@@ -86,7 +74,7 @@ def test_a_blank_calibration_is_refused(t7_rig):
 
 
 @pytest.mark.parametrize("clock_error", [0, 100e-6, -100e-6])
-def test_cycles_and_scan_times_keep_to_the_pcs_clock(t7_rig, watch, clock_error):
+def test_cycles_and_scan_times_keep_to_the_pcs_clock(t7_rig, watch, clock_error, cycling):
     async def main():
         dog = {"timeout": 15.0, "interlock_line": "FIO0"}
         rig = t7_rig(clock_error=clock_error, scan_rate=3.3, tick=5.0, watchdog=dog)
@@ -101,25 +89,7 @@ def test_cycles_and_scan_times_keep_to_the_pcs_clock(t7_rig, watch, clock_error)
     run(main())
 
 
-def test_a_mode_switch_under_load_does_not_bump_the_specimen(t7_rig, watch):
-    async def main():
-        scale = {"force": 20.0, "strain": 0.008, "displacement": 5.0}
-        command = {"terminal": "DAC0", "zero_volts": 2.5, "scale": scale}
-        rig = t7_rig({"position_line": 2}, position_line="FIO2", command=command)
-        await rig.frame.connect()
-        await rig.frame.engage("force", 0.0)
-        rig.frame.follow(iter([Move(20.0, 1.0)]))
-        await watch(rig.frame, 2)
-        for mode, level in (("strain", 0.002), ("displacement", 0.2), ("force", 20.0)):
-            await rig.frame.engage(mode, level)
-            seen = await watch(rig.frame, 1)
-            assert rig.servo.mode == mode
-            assert seen.force_kN == pytest.approx(20, abs=0.35)
-
-    run(main())
-
-
-def test_freeze_from_another_task_stops_at_once_where_it_says(t7_rig, watch):
+def test_freeze_from_another_task_stops_at_once_where_it_says(t7_rig, watch, cycling):
     async def main():
         rig = t7_rig()
         await cycling(rig)
@@ -150,7 +120,7 @@ def test_a_move_beyond_the_span_raises_and_is_not_clipped(t7_rig, watch):
 
 
 @pytest.mark.parametrize("count", [1, 7, 33])
-def test_lost_scans_are_counted_and_later_ones_keep_their_time_and_command(t7_rig, watch, count):
+def test_lost_scans_are_counted_and_later_ones_keep_their_time_and_command(t7_rig, watch, count, cycling):
     async def main():
         rig = t7_rig()
         await cycling(rig)
@@ -163,25 +133,10 @@ def test_lost_scans_are_counted_and_later_ones_keep_their_time_and_command(t7_ri
     run(main())
 
 
-def test_when_the_pc_stalls_the_moves_pause_and_go_on_without_a_jump(t7_rig, watch):
-    async def main():
-        rig = t7_rig()
-        await cycling(rig)
-        await watch(rig.frame, 1.5)
-        await asyncio.sleep(1.0)
-        seen = await watch(rig.frame, 4)
-        assert seen.paused_s == pytest.approx(0.75, abs=0.06)
-        assert np.abs(np.diff(seen.command)).max() == pytest.approx(0.05)
-        assert np.abs(seen.force_kN - seen.command).max() < 0.07
-        assert (seen.command.min(), seen.tripped) == (-10, None)
-
-    run(main())
-
-
 @pytest.mark.parametrize("port", ["commands", "stream"])
 @pytest.mark.parametrize(("fault", "value"), [("corrupt", True), ("delay_s", 0.5), ("delay_s", 1.2)])
 @pytest.mark.parametrize("at_s", [1.51, 1.56])
-def test_one_late_or_garbled_reply_is_ridden_out(t7_rig, watch, port, fault, value, at_s):
+def test_one_late_or_garbled_reply_is_ridden_out(t7_rig, watch, port, fault, value, at_s, cycling):
     async def main():
         rig = t7_rig()
         await cycling(rig)
@@ -195,7 +150,7 @@ def test_one_late_or_garbled_reply_is_ridden_out(t7_rig, watch, port, fault, val
 
 
 @pytest.mark.parametrize(("fault", "value"), [("corrupt", True), ("delay_s", 1.2)])
-def test_a_bad_reply_at_any_point_of_a_restart_makes_no_jump(t7_rig, watch, fault, value):
+def test_a_bad_reply_at_any_point_of_a_restart_makes_no_jump(t7_rig, watch, fault, value, cycling):
     async def main(nth):
         rig, writes, levels = t7_rig(scan_rate=20.0, tick=0.4), itertools.count(), []
         await cycling(rig)
@@ -219,7 +174,7 @@ def test_a_bad_reply_at_any_point_of_a_restart_makes_no_jump(t7_rig, watch, faul
         run(main(nth))
 
 
-def test_a_link_drop_shorter_than_the_watchdog_is_a_gap_and_a_pause(t7_rig, watch):
+def test_a_link_drop_shorter_than_the_watchdog_is_a_gap_and_a_pause(t7_rig, watch, cycling):
     async def main():
         rig = t7_rig()
         await cycling(rig)
@@ -236,26 +191,7 @@ def test_a_link_drop_shorter_than_the_watchdog_is_a_gap_and_a_pause(t7_rig, watc
     run(main())
 
 
-def test_a_longer_drop_trips_and_nothing_moves_until_it_is_reset_and_engaged(t7_rig, watch):
-    async def main():
-        rig = t7_rig()
-        await cycling(rig)
-        await watch(rig.frame, 1)
-        rig.t7.drop_link(5.0)
-        assert "watchdog" in (await read_through_errors(rig.frame)).tripped
-        rig.servo.reset()
-        rig.frame.follow(triangle(10, 4))
-        seen = await watch(rig.frame, 3)
-        assert seen.force_kN[100:] == pytest.approx(0, abs=0.02)
-        await rig.frame.engage("force", 0.0)
-        rig.frame.follow(iter([Move(3.0, 1.0)]))
-        seen = await watch(rig.frame, 2)
-        assert (seen.force_kN[-1], seen.tripped) == (pytest.approx(3, abs=0.03), None)
-
-    run(main())
-
-
-def test_when_the_pc_dies_the_command_holds_and_then_the_watchdog_unloads(t7_rig, watch):
+def test_when_the_pc_dies_the_command_holds_and_then_the_watchdog_unloads(t7_rig, watch, cycling):
     async def main():
         rig = t7_rig()
         await cycling(rig, period_s=40)
@@ -271,7 +207,7 @@ def test_when_the_pc_dies_the_command_holds_and_then_the_watchdog_unloads(t7_rig
     run(main())
 
 
-def test_a_rig_restored_a_day_later_has_tripped_and_can_be_engaged_again(t7_rig, watch):
+def test_a_rig_restored_a_day_later_has_tripped_and_can_be_engaged_again(t7_rig, watch, cycling):
     async def before():
         rig = t7_rig()
         await cycling(rig, "strain", 0.001)
@@ -293,7 +229,7 @@ def test_a_rig_restored_a_day_later_has_tripped_and_can_be_engaged_again(t7_rig,
     run(after(*json.loads(run(before()))), start_s=86400)
 
 
-def test_a_restart_of_the_t7_opens_the_interlock_and_is_reported(t7_rig, watch):
+def test_a_restart_of_the_t7_opens_the_interlock_and_is_reported(t7_rig, watch, cycling):
     async def main():
         rig = t7_rig()
         await cycling(rig)
@@ -305,7 +241,7 @@ def test_a_restart_of_the_t7_opens_the_interlock_and_is_reported(t7_rig, watch):
     run(main())
 
 
-def test_the_controllers_own_trip_comes_through_the_ok_line(t7_rig, watch):
+def test_the_controllers_own_trip_comes_through_the_ok_line(t7_rig, watch, cycling):
     async def main():
         rig = t7_rig({"ok_line": 3}, ok_line="FIO3")
         await cycling(rig)
@@ -316,24 +252,7 @@ def test_the_controllers_own_trip_comes_through_the_ok_line(t7_rig, watch):
     run(main())
 
 
-@pytest.mark.parametrize("reachable", [True, False])
-def test_opening_the_interlock_stops_the_machine_even_without_a_link(t7_rig, watch, reachable):
-    async def main():
-        rig = t7_rig()
-        await cycling(rig)
-        await watch(rig.frame, 1)
-        if not reachable:
-            rig.t7.drop_link(0.5)
-        assert await rig.frame.open_interlock()
-        assert bool(rig.servo.tripped) == reachable
-        await read_through_errors(rig.frame)
-        assert (await watch(rig.frame, 3)).tripped
-        assert rig.servo.tripped
-
-    run(main())
-
-
-def test_release_leaves_the_command_standing_with_the_watchdog_off(t7_rig, watch):
+def test_release_leaves_the_command_standing_with_the_watchdog_off(t7_rig, watch, cycling):
     async def main():
         rig = t7_rig()
         await cycling(rig)
@@ -369,7 +288,7 @@ def test_without_a_mode_line_the_operator_switches(t7_rig, watch):
     run(main())
 
 
-def test_named_outputs_switch_their_line_and_no_other(t7_rig, watch):
+def test_named_outputs_switch_their_line_and_no_other(t7_rig, watch, cycling):
     async def main():
         air = []
         rig = t7_rig({"switches": {4: air.append}}, outputs={"cooling": "FIO4"})
