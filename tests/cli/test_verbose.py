@@ -11,8 +11,18 @@ import pytest
 
 from dogbone.cli import log
 
-RIG = '[frame]\ndriver = "mark-10"\naddress = "127.0.0.1:{}"\nforce_capacity = "1 kN"\n'
-RIG += 'travel = ["-2 mm", "20 mm"]\nspeed = ["1 mm/min", "300 mm/min"]\n'
+RIG = """
+[frame]
+driver = "labjack-t7"
+address = "127.0.0.1:{0}"
+stream_address = "localhost:{0}"
+inputs.force = {{ terminal = "AIN0", scale = "10 kN/V" }}
+inputs.strain = {{ terminal = "AIN1", scale = "0.25 %/V" }}
+inputs.displacement = {{ terminal = "AIN2", scale = "1 mm/V" }}
+command = {{ terminal = "DAC0", zero_volts = "2.5 V", scale = {{ force = "30 kN/V", strain = "1 %/V" }} }}
+watchdog = {{ timeout = "2 s", interlock_line = "FIO0" }}
+mode_line = "FIO1"
+"""
 
 
 @pytest.fixture
