@@ -62,6 +62,12 @@ def complete(peaks: Block, area_mm2: float | None, modulus: Modulus | Array) -> 
     return rows
 
 
+def mark_partial(rows: Block, partial: Flags) -> Block:
+    """The same rows with these cycles marked as partial, and without what only a whole loop gives."""
+    blanked = {name: np.where(partial, np.nan, rows[name]) for name in _OF_WHOLE_LOOPS if name in rows}
+    return rows | blanked | {"partial": np.where(partial, 1.0, rows.get("partial", 0.0))}
+
+
 def _or_own(modulus: float | Array | None, rows: Block) -> Array:
     """A loop's own is best taken from the compressive peak, as a crack is closed there."""
     closed, given = rows["modulus_compression_MPa"], np.asarray(modulus, dtype=np.float64)
@@ -99,16 +105,12 @@ class LoopMeter:
             modulus = cycles.samples["modulus_MPa"][spans.lasts]
         with np.errstate(divide="ignore", invalid="ignore"):
             partial = self._partial(spans, control, floor, time, cycles)
-            rows["partial"] = partial.astype(np.float64)
             if stress is not None:
                 rows |= self._loop(
                     spans, control, stress, strain, time, channels.get("temperature_C"), modulus
                 )
-            for name in _OF_WHOLE_LOOPS:
-                if name in rows:
-                    rows[name] = np.where(partial, np.nan, rows[name])
         borne = self._runaway(spans, channels.get("displacement_mm", strain), load)
-        return complete(rows, self.area_mm2, modulus), borne
+        return complete(mark_partial(rows, partial), self.area_mm2, modulus), borne
 
     def _control(self, spans: Spans, channels: Block) -> tuple[Array, Array]:
         """The controlled channel, or in each cycle the best one that moved; and its least true range."""
