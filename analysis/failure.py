@@ -56,10 +56,13 @@ class Verdict:
 
 
 class FailureJudge:
-    """With `wary`, one cycle without load is fracture; otherwise it may be a pause, and it takes three."""
+    """With `wary`, one cycle without load is fracture; otherwise it may be a pause, and it takes three.
 
-    def __init__(self, rule: FailureRule, *, wary: bool = False) -> None:
-        self.rule = rule
+    The rule counts its cycles, and half the life, from the one after cycle `after`.
+    """
+
+    def __init__(self, rule: FailureRule, *, wary: bool = False, after: int = 0) -> None:
+        self.rule, self._after = rule, after
         self.initiation_cycle: int | None = None
         self.failure_cycle: int | None = None
         self.fracture_cycle: int | None = None
@@ -87,7 +90,7 @@ class FailureJudge:
         if self.fracture_cycle is not None:
             return []
         rows = np.flatnonzero(~np.isnan(peaks))
-        stable = self._half_life(cycles[rows], peaks[rows]) if len(rows) else np.empty(0)
+        stable = self._half_life(cycles[rows] - self._after, peaks[rows]) if len(rows) else np.empty(0)
         # Under compression alone the "tensile peak" is noise about zero, or negative.
         stable[(stable <= 0) | (stable < -0.2 * valleys[rows])] = np.nan
         latest = np.append(self._stable, stable)[np.searchsorted(rows, np.arange(len(cycles)), "right")]
@@ -111,6 +114,13 @@ class FailureJudge:
         """
         return self._close(-1, self._broken.since or broke) if self.fracture_cycle is None else []
 
+    def successor(self, after: int) -> "FailureJudge":
+        """A judge with fresh references for the cycles after this one. A failure or fracture stands."""
+        judge = FailureJudge(self.rule, wary=True, after=after)
+        judge.failure_cycle, judge.fracture_cycle = self.failure_cycle, self.fracture_cycle
+        judge.by_fracture = self.by_fracture
+        return judge
+
     def _close(self, row: int, fracture: int | None) -> list[Verdict]:
         verdicts = []
         life = fracture if self._low.since is None else self._low.since
@@ -128,7 +138,7 @@ class FailureJudge:
     def _judge(
         self, cycles: Array, peaks: Array, valleys: Array, ratios: Array, stable: Array
     ) -> list[Verdict]:
-        trend = np.where(np.isnan(stable), np.nan, self._trend(cycles, peaks))
+        trend = np.where(np.isnan(stable), np.nan, self._trend(cycles - self._after, peaks))
         values, scale = peaks, np.ones(len(peaks))
         if self.rule.reference == "peak-ratio":
             scale = np.where(valleys < 0, -valleys, np.nan)
@@ -138,7 +148,7 @@ class FailureJudge:
         known = np.flatnonzero(~np.isnan(values))
         lines = self.rule.falls_to * (trend if self.rule.reference == "softening-line" else stable)
         if self._reference and len(known):
-            lines[known] = self.rule.falls_to * self._reference(cycles[known], values[known])
+            lines[known] = self.rule.falls_to * self._reference(cycles[known] - self._after, values[known])
             lines[np.isnan(stable)] = np.nan
         began = self._low.feed(cycles[known], values[known] <= lines[known])
         failed = np.flatnonzero(~np.isnan(began))[:1]

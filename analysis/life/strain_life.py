@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import brentq
 
 from dogbone.analysis.blocks import Array
+from dogbone.analysis.cyclic_curve import fit_cyclic_curve
 from dogbone.analysis.life.lines import Line, LineFit, Regress, fit_line
 
 MeanStressRule = Literal["morrow", "swt"]
@@ -207,9 +208,9 @@ def fit_strain_life(
     basquin: LineFit | None
     try:
         basquin = fit("stress against life", stress)
-        n_prime, log_strength = np.polyfit(np.log(plastic[yields]), np.log(stress[yields]), 1).tolist()
+        K_prime_MPa, n_prime = fit_cyclic_curve(plastic[yields], stress[yields])
         strength = basquin.line.coefficient, basquin.line.exponent
-        curve = StrainLife(modulus_MPa, *strength, *ductility, math.exp(log_strength), n_prime, tested)
+        curve = StrainLife(modulus_MPa, *strength, *ductility, K_prime_MPa, n_prime, tested)
     except ValueError:  # a hot metal flows at one stress, whatever the range
         basquin, n_prime = None, 0.0
         curve = StrainLife(modulus_MPa, float(stress.mean()), 0.0, *ductility, tested=tested)

@@ -70,6 +70,8 @@ class FatigueAnalysis:
 
     `control` names the controlled channel, if it is known. `more_columns` adds columns of a kind's own,
     one value for each of the cycles that it is given.
+
+    A test whose loading changes is analysed in stages, each with a failure reference of its own.
     """
 
     def __init__(
@@ -98,6 +100,8 @@ class FatigueAnalysis:
         self._run_out = False
         self._breakage = Breakage()
         self._trials = TrialCycles()
+        self._staged = False
+        self._earlier_initiation_cycle: int | None = None  # in the stages before this one
         self._sizes = np.full(_LOOK_BACK, np.nan)  # of the last cycles and, while they are judged, of the new
 
     def feed(self, stream: str, block: Block) -> Findings:
@@ -113,11 +117,27 @@ class FatigueAnalysis:
                 findings.rows, findings.results = {"cycles": rows}, self._results()
         return findings
 
+    @property
+    def stage_initiation_cycle(self) -> int | None:
+        """Where the peaks of the present stage showed a crack."""
+        return self._judge.initiation_cycle
+
+    def end_stage(self) -> Findings:
+        """Judges the last cycles of a stage as those of a test: low ones count, however few they are."""
+        findings = Findings()
+        self._settle(None, findings)
+        findings.results = self._results()
+        return findings
+
+    def begin_stage(self, meter: LoopMeter) -> None:
+        """From here on, no cycle is compared with an earlier one. The limits still count over the test."""
+        self._earlier_initiation_cycle = self._earlier_initiation_cycle or self._judge.initiation_cycle
+        self.meter, self._judge, self._staged = meter, self._judge.successor(self._cycle), True
+        self._sizes = np.full(_LOOK_BACK, np.nan)
+
     def finish(self) -> Findings:
         findings = self._measured(self._finder.finish())
-        if not self._run_out:
-            for verdict in self._judge.finish(self._breakage.cycle):
-                self._announce(verdict, self._time_s, findings)
+        self._settle(self._breakage.cycle, findings)
         fault = self._finder.numbering.first_fault or self._tabled.first_fault
         if fault is not None:
             message = (
@@ -127,6 +147,11 @@ class FatigueAnalysis:
             findings.events.append(timed_event(self._time_s, "warning", message))
         findings.results = self._results()
         return findings
+
+    def _settle(self, broke: int | None, findings: Findings) -> None:
+        if not self._run_out:
+            for verdict in self._judge.finish(broke):
+                self._announce(verdict, self._time_s, findings)
 
     def _measured(self, found: list[CycleSamples]) -> Findings:
         findings, tables = Findings(), []
@@ -253,14 +278,16 @@ class FatigueAnalysis:
             findings.broken = verdict.kind == "fracture"
 
     def _rule_in_words(self) -> str:
-        return "the specimen fractured" if self._judge.by_fracture else str(self._judge.rule)
+        if self._judge.by_fracture:
+            return "the specimen fractured"
+        return str(self._judge.rule) + (", counting within each step" if self._staged else "")
 
     def _results(self) -> dict[str, Any]:
         return {
             "cycles": self._cycle,
             "failure_cycle": self._judge.failure_cycle,
             "failure_rule": self._rule_in_words(),
-            "initiation_cycle": self._judge.initiation_cycle,
+            "initiation_cycle": self._earlier_initiation_cycle or self._judge.initiation_cycle,
             "fracture_cycle": self._judge.fracture_cycle,
             "run_out": self._run_out,
             "failure_line": self._judge.line,

@@ -1,0 +1,1 @@
+"""A test that the lab composes from steps."""
