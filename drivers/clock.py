@@ -4,4 +4,5 @@ import asyncio
 
 
 def now() -> float:
+    """Return the running event loop's time, in seconds."""
     return asyncio.get_running_loop().time()

@@ -52,6 +52,7 @@ class Nonconformance(AssertionError):
 
 
 async def check_meter(meter: Meter, *, cut_link: Cut = None) -> None:
+    """Check a `Meter` driver's readings. Raises `Nonconformance`, as do all these checks."""
     async with _connected(meter):
         await _check_readings(meter, cut_link)
 
@@ -59,7 +60,10 @@ async def check_meter(meter: Meter, *, cut_link: Cut = None) -> None:
 async def check_furnace(
     furnace: Furnace, *, rise_K: float, rate_K_s: float, settle_s: float, cut_link: Cut = None
 ) -> None:
-    """HEATS by `rise_K`, waits `settle_s`, switches the heat off and waits as long again."""
+    """Check a `Furnace` driver.
+
+    HEATS by `rise_K`, waits `settle_s`, switches the heat off and waits as long again.
+    """
 
     async def poll_for(duration_s: float) -> dict[str, float]:
         until_s = now() + duration_s
@@ -90,7 +94,10 @@ async def check_furnace(
 
 
 async def check_voltmeter(meter: Voltmeter, *, inputs_V: Mapping[int, float], cut_link: Cut = None) -> None:
-    """`inputs_V` are the steady voltages on its channels, known to 5 % and well apart."""
+    """Check a `Voltmeter` driver.
+
+    `inputs_V` are the steady voltages on its channels, known to 5 % and well apart.
+    """
 
     async def read_each(when: str) -> None:
         for channel in (*reversed(list(inputs_V)), *inputs_V):
@@ -111,7 +118,10 @@ async def check_voltmeter(meter: Voltmeter, *, inputs_V: Mapping[int, float], cu
 
 
 async def check_supply(supply: Supply, *, current_A: float, settle_s: float, cut_link: Cut = None) -> None:
-    """DRIVES up to `current_A` through its load, waiting `settle_s` after each change. It must begin off."""
+    """Check a `Supply` driver.
+
+    DRIVES up to `current_A` through its load, waiting `settle_s` after each change. It must begin off.
+    """
 
     async def expect(wanted_A: float, promise: str) -> None:
         await asyncio.sleep(settle_s)
@@ -135,6 +145,7 @@ async def check_supply(supply: Supply, *, current_A: float, settle_s: float, cut
 
 
 async def check_sensors(sensors: Sensors, *, cut_link: Cut = None) -> None:
+    """Check the scans of a frame that is only read. Nothing moves."""
     async with _connected(sensors):
         await _Reader(sensors).check(cut_link)
 
@@ -142,7 +153,9 @@ async def check_sensors(sensors: Sensors, *, cut_link: Cut = None) -> None:
 async def check_frame(
     frame: Frame, *, mode: Mode, amount: float, duration_s: float, cut_link: Cut = None
 ) -> None:
-    """MOVES the frame between where it is and `amount` from there, taking `duration_s` each way.
+    """Check a `Frame` driver.
+
+    MOVES the frame between where it is and `amount` from there, taking `duration_s` each way.
 
     `amount` is in the unit of the mode's feedback, and must be at least 20 times its noise.
     """

@@ -66,6 +66,8 @@ class Scans:
 
 
 class Instrument(Protocol):
+    """What every driver can do: connect and close."""
+
     async def connect(self) -> str:
         """Opens the link, checks the instrument and returns its identity. Moves and heats nothing."""
 
@@ -78,7 +80,7 @@ class Sensors(Instrument, Protocol):
 
     @property
     def abilities(self) -> Abilities:
-        """Known from the settings; `connect` may sharpen it."""
+        """What it can measure and do. Known from the settings; `connect` may make it more exact."""
 
     async def read(self) -> Scans:
         """Waits for the next scans, at least one. Called without pause: it also keeps the moves going."""
@@ -88,6 +90,8 @@ class Sensors(Instrument, Protocol):
 
 
 class Frame(Sensors, Protocol):
+    """A load frame that dogbone commands."""
+
     async def engage(self, mode: Mode, level: float) -> None:
         """Takes control, or changes mode, with the command at `level`: the mode's present feedback.
 
@@ -112,6 +116,8 @@ class Frame(Sensors, Protocol):
 
 
 class Meter(Instrument, Protocol):
+    """An instrument that is asked for its readings at regular times."""
+
     @property
     def poll_s(self) -> float:
         """How often to call `read`."""
@@ -121,7 +127,9 @@ class Meter(Instrument, Protocol):
 
 
 class Furnace(Meter, Protocol):
-    """`read` gives `temperature_C`, `setpoint_C` and, for further zones, `zone2_temperature_C` and so on.
+    """A temperature controller, and the furnace that it heats.
+
+    `read` gives `temperature_C`, `setpoint_C` and, for further zones, `zone2_temperature_C` and so on.
 
     Once `ramp` has been called, `read` also keeps the set-point moving and in force, and reads it back.
     """
@@ -154,10 +162,11 @@ class Voltmeter(Instrument, Protocol):
 class Supply(Instrument, Protocol):
     """Drives a constant current through the specimen."""
 
-    async def switch_on(self, current_A: float) -> None: ...
+    async def switch_on(self, current_A: float) -> None:
+        """Drive this current through the specimen."""
 
     async def switch_off(self) -> None:
-        """And reads that back."""
+        """Switch the output off, and read back that it is off."""
 
     async def amps(self) -> float:
-        """What really flows, not what was set."""
+        """Return the current that really flows, which may differ from the one that was set."""

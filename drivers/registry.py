@@ -25,11 +25,12 @@ _OURS = {
 
 
 def names() -> list[str]:
+    """Return every driver's name: those built in, then those that other packages add."""
     return [*_OURS, *(point.name for point in entry_points(group=_GROUP))]
 
 
 def driver(name: str) -> Any:
-    """The driver's class. Raises `KeyError` if there is none of that name."""
+    """Return the driver's class. Raises `KeyError` if there is none of that name."""
     if name in _OURS:
         return EntryPoint(name, f"{_GROUP}.{_OURS[name]}", _GROUP).load()
     return entry_points(group=_GROUP)[name].load()

@@ -74,6 +74,7 @@ class Connection(Settings):
 
     @property
     def serial(self) -> bool:
+        """True if the instrument is on a serial line, directly or through VISA."""
         return bool(self.port or self.serial_number) or (self.resource or "").upper().startswith("ASRL")
 
     @property

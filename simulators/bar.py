@@ -33,7 +33,10 @@ _REMEMBERED = (
 
 
 class Bar:
-    """A `Specimen`. It starts unloaded at room temperature; `rng` draws its share of scatter in life."""
+    """A smooth bar, as a `Specimen`.
+
+    It starts unloaded at room temperature; `rng` draws its scatter in life.
+    """
 
     def __init__(
         self, material: Material, area_mm2: float, gauge_length_mm: float, rng: np.random.Generator

@@ -45,6 +45,7 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         self._clock_resolution = 1e-6
 
     def time(self) -> float:
+        """Return the virtual time, in seconds."""
         return self._jumper.now
 
 
@@ -55,4 +56,5 @@ def run(main: Coroutine[Any, Any, T], *, speed: float | None = None, start_s: fl
 
 
 def now() -> float:
+    """Return the running event loop's time, in seconds."""
     return asyncio.get_running_loop().time()

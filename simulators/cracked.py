@@ -31,7 +31,10 @@ _REMEMBERED = (
 
 @dataclass(frozen=True)
 class Outline:
-    """`shape` is compact, single-edge, middle-crack (whose crack length is half the crack) or polynomial."""
+    """The geometry of a cracked specimen.
+
+    `shape` is compact, single-edge, middle-crack (whose crack length is half the crack) or polynomial.
+    """
 
     shape: str
     width_mm: float
@@ -41,10 +44,12 @@ class Outline:
 
     @property
     def tips(self) -> int:
+        """The number of crack tips."""
         return 2 if self.shape == "middle-crack" else 1
 
     @property
     def reach_mm(self) -> float:
+        """The crack length at which no ligament is left."""
         return self.width_mm / self.tips
 
     def intensity(self, x: float) -> float:
@@ -84,7 +89,10 @@ class Outline:
 
 
 class CrackedSpecimen:
-    """It carries no extensometer: its strain reads zero, and in strain control it stands still."""
+    """A `Specimen` with a growing crack.
+
+    It carries no extensometer: its strain reads zero, and in strain control it stands still.
+    """
 
     strain = 0.0
 

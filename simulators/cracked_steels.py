@@ -5,7 +5,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Creep:
-    """At 538 °C: strain rate = A₁·σ^n₁·ε^(−p) + A·σⁿ, and da/dt = D·C_t^φ (Yoon, Kim and Chung, 1998)."""
+    """A steel's laws of creep and of creep crack growth.
+
+    At 538 °C: strain rate = A₁·σ^n₁·ε^(−p) + A·σⁿ, and da/dt = D·C_t^φ (Yoon, Kim and Chung, 1998).
+    """
 
     a: float
     n: float
@@ -19,6 +22,8 @@ class Creep:
 
 @dataclass(frozen=True)
 class Steel:
+    """The properties that a simulated cracked specimen needs."""
+
     modulus_MPa: tuple[float, float]  # at 25 °C and at 538 °C
     ultimate_MPa: tuple[float, float]
     toughness_MPa_sqrt_m: float

@@ -12,7 +12,10 @@ _CRACK_AT_LIFE = 0.23  # with the softening since half life, the tensile peak is
 
 @dataclass(slots=True)
 class Damage:
-    """A branch is one run of inelastic flow in one direction: half a loop."""
+    """The fatigue damage of a bar, summed branch by branch.
+
+    A branch is one run of inelastic flow in one direction: half a loop.
+    """
 
     endurance: float  # this specimen's life over the median
     life_used: float = 0.0

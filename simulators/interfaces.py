@@ -11,16 +11,17 @@ Mode = Literal["force", "strain", "displacement"]
 ROOM_C = 25.0
 
 
-class Remembers(Protocol):
-    """What outlives the PC, so that a simulated test can be resumed."""
+class Restorable(Protocol):
+    """A part whose state outlives the PC, so that a simulated test can be resumed."""
 
     def state(self) -> dict[str, Any]:
-        """As JSON values."""
+        """Return the part's state as JSON values."""
 
-    def restore(self, state: dict[str, Any]) -> None: ...
+    def restore(self, state: dict[str, Any]) -> None:
+        """Go back to a state that `state` returned."""
 
 
-class Specimen(Remembers, Protocol):
+class Specimen(Restorable, Protocol):
     """A specimen in its load train. Tension is positive."""
 
     force_kN: float
@@ -37,5 +38,7 @@ class Specimen(Remembers, Protocol):
 
 
 class Heated(Protocol):
+    """A source of the specimen's temperature, such as a furnace."""
+
     def specimen_C(self, times_s: Array) -> Array:
         """The specimen's true temperature at these rising times, none of them later than now."""

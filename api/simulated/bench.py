@@ -16,7 +16,7 @@ from dogbone.daq.spec.test import Test
 from dogbone.drivers.transport.bus import Links
 from dogbone.simulators.frames.servo import Servo
 from dogbone.simulators.furnaces.furnace import Furnace
-from dogbone.simulators.interfaces import Remembers
+from dogbone.simulators.interfaces import Restorable
 from dogbone.simulators.transport.serving import on_tcp, on_terminal
 from dogbone.simulators.transport.wire import MemoryLink, Port
 
@@ -35,7 +35,10 @@ class _Plug:
 
 @dataclass
 class Bench:
-    """Each instrument adds itself: its table of the rig file, its ports, its state and its faults."""
+    """A simulated rig.
+
+    Each instrument adds itself: its table of the rig file, its ports, its state and its faults.
+    """
 
     test: Test
     plan: Plan
@@ -44,10 +47,10 @@ class Bench:
     furnace: Furnace | None
     real_time: bool  # served to another process, and so at a real rig's rates
     tables: Table = field(default_factory=lambda: {"name": "sim"})
-    parts: dict[str, Remembers] = field(default_factory=dict)  # saved in this order
+    parts: dict[str, Restorable] = field(default_factory=dict)  # saved in this order
     faults: dict[str, Fault] = field(default_factory=dict)
     switches: dict[str, Callable[[bool], None]] = field(default_factory=dict)  # for the frame's outputs
-    questioned: list[Port] = field(default_factory=list)  # where a late or corrupt reply can come from
+    queried_ports: list[Port] = field(default_factory=list)  # where a late or corrupt reply can come from
     libraries: dict[str, Any] = field(default_factory=dict)  # stand-ins for vendors' packages
     since_s: float = 0.0  # when this run, or this resume, began
     kill: Callable[[], None] = lambda: None  # of the PC, once a run is under way on it
@@ -63,20 +66,23 @@ class Bench:
 
     @property
     def rig_file(self) -> RigFile:
+        """The rig file that names the simulated instruments."""
         return parse_rig(tomli_w.dumps(self.tables), "the simulated rig")
 
     @property
     def in_use(self) -> bool:
-        """A serial line does not show that its host has gone, so only the sockets can tell."""
+        """True if a host is connected to a socket. A serial line does not show that its host has gone."""
         return any(plug.port.connected for plug in self._plugs if plug.key != "port")
 
     @property
-    def needs_mending(self) -> bool:
+    def has_fault(self) -> bool:
+        """True if the frame has tripped, or the furnace has a fault."""
         self.servo.catch_up()
         loop = self.furnace and self.furnace.loop(0)
         return bool(self.servo.tripped or (loop and (loop.broken or loop.stuck)))
 
     def links(self, trace: TextIO | None = None) -> Links:
+        """Return links that reach the simulated instruments within this process."""
         plugs = {plug.table[plug.key]: plug for plug in self._plugs}
         return Links(
             lambda to: MemoryLink(plugs[to.place].port, serial=plugs[to.place].key == "port"),
@@ -86,7 +92,7 @@ class Bench:
 
     @asynccontextmanager
     async def served(self) -> AsyncIterator[RigFile]:
-        """On loopback sockets and pseudo-terminals."""
+        """Serve the instruments on loopback sockets and pseudo-terminals, and give their rig file."""
         async with AsyncExitStack() as stack:
             for plug in self._plugs:
                 if plug.key == "port" and sys.platform != "win32":
@@ -108,7 +114,7 @@ class Bench:
             yield self.rig_file
 
     def hands(self, action: str, value: Any) -> None:
-        """What an operator does when prompted."""
+        """Do what a prompt asks of the operator: change the control mode, or hang a weight."""
         if action == "mode":
             self.servo.select(value)
         elif action == "weight":
@@ -130,6 +136,7 @@ class Bench:
             loop.broken = loop.stuck = False
 
     def state(self) -> dict[str, Any]:
+        """Return the state of every part as JSON values, for a later resume."""
         return {
             "time_s": asyncio.get_running_loop().time(),
             "asked_kN": self._asked_kN,
@@ -137,6 +144,7 @@ class Bench:
         }
 
     def restore(self, state: dict[str, Any]) -> None:
+        """Go back to a state that `state` returned."""
         for name, part in reversed(self.parts.items()):
             part.restore(state[name])
         self._asked_kN = state.get("asked_kN", self.servo.set_point if self.servo.dead_weight else 0.0)

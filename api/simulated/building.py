@@ -24,6 +24,7 @@ _RUNAWAY_MM = 0.5
 
 
 def build(test: Test, seed: int, *, real_time: bool = False) -> Bench:
+    """Return a simulated rig that suits the test. The same seed gives the same specimen and noise."""
     plan, rng = test.plan(), np.random.default_rng(seed)
     # Each part draws its noise apart, so that none depends on how often another is asked.
     for_specimen, for_furnace, for_instruments = rng.spawn(3)
@@ -53,11 +54,11 @@ def build(test: Test, seed: int, *, real_time: bool = False) -> Bench:
     bench.parts |= {"specimen": specimen, **({"furnace": furnace} if furnace else {})}
 
     def late(delay_s: float | None) -> None:
-        for port in bench.questioned:
+        for port in bench.queried_ports:
             port.delay_s = delay_s or _LATE_S
 
     def corrupt(_: float | None) -> None:
-        for port in bench.questioned:
+        for port in bench.queried_ports:
             port.corrupt = True
 
     bench.faults |= {
@@ -74,7 +75,10 @@ def build(test: Test, seed: int, *, real_time: bool = False) -> Bench:
 
 
 def set_faults(bench: Bench, faults: Sequence[str], origin_s: float = 0.0) -> None:
-    """Each is `NAME@TIME` or `NAME@TIME+DURATION`, from the record's start. Past ones are left out."""
+    """Schedule the `--fault` options.
+
+    Each is `NAME@TIME` or `NAME@TIME+DURATION`, from the record's start. Past ones are left out.
+    """
     loop = asyncio.get_running_loop()
     for fault in faults:
         name, _, times = fault.partition("@")

@@ -19,6 +19,7 @@ _FAULT_READINGS = 10  # how long a fault lasts unless it is told
 
 
 def specimen(test: Test) -> CrackedSpecimen:
+    """Return the simulated cracked specimen that the test file describes."""
     name = test.simulation.material or ("1cr-0.5mo-serviced" if test.kind == "ccg" else "a723")
     if name not in STEELS:
         raise test.error(f'simulation.material = "{name}" has no crack growth law; {nearest(name, STEELS)}')
@@ -29,6 +30,7 @@ def specimen(test: Test) -> CrackedSpecimen:
 
 
 def add_dcpd(bench: Bench) -> None:
+    """Add the instruments and the circuit of a potential-drop measurement, if the test has `[dcpd]`."""
     test, cracked = cast(CrackTest, bench.test), cast(CrackedSpecimen, bench.servo.specimen)
     if (settings := test.dcpd) is None:
         return
@@ -49,7 +51,7 @@ def add_dcpd(bench: Bench) -> None:
     bench.plug(tables["meter"], "resource", meter.port)
     bench.plug(tables["supply"], "resource", supply.port)
     bench.parts |= {"supply": supply, "circuit": circuit}
-    bench.questioned += [meter.port, supply.port]
+    bench.queried_ports += [meter.port, supply.port]
     usual_s = _FAULT_READINGS * settings.interval
 
     def overflow(duration_s: float | None) -> None:

@@ -31,7 +31,7 @@ class _Terminals(NamedTuple):
 
 
 def rates(bench: Bench) -> tuple[float, float]:
-    """The time between scans, and between ticks."""
+    """Return the seconds between scans, and between ticks."""
     if bench.real_time:
         return 0.001, 0.02
     scan_s = max(bench.plan.scan_s, _FASTEST_SCAN_S)
@@ -49,6 +49,7 @@ def reach(bench: Bench, mode: Mode) -> float:
 
 
 def add_labjack(bench: Bench) -> None:
+    """Add a frame behind a LabJack T7. A dead-weight frame is only read."""
     commanded = bench.test.simulation.frame != "dead-weight"
     if not commanded:
         bench.tables["mode"] = "dead-weight"
@@ -58,6 +59,7 @@ def add_labjack(bench: Bench) -> None:
 
 
 def add_daqmx(bench: Bench) -> None:
+    """Add a frame behind a National Instruments device."""
     if bench.real_time:
         raise bench.test.error("NI-DAQmx is a library, so it cannot be served; use dogbone run --rig sim")
     try:
@@ -72,7 +74,7 @@ def add_daqmx(bench: Bench) -> None:
 
 
 def add_instron(bench: Bench) -> None:
-    """With a T7 beside it, if the test needs more readings than GPIB gives, or an output."""
+    """Add an Instron, with a T7 beside it if the test needs an output or more readings than GPIB gives."""
     force_kN, scan_s = reach(bench, "force"), rates(bench)[0]
     controller = Instron(
         bench.servo,
@@ -91,6 +93,7 @@ def add_instron(bench: Bench) -> None:
 
 
 def add_mark10(bench: Bench) -> None:
+    """Add a Mark-10 test stand."""
     stand, travel_mm = Mark10(bench.servo, bench.rng), reach(bench, "displacement")
     frame: Table = {
         "driver": "mark-10",
@@ -106,7 +109,7 @@ def add_mark10(bench: Bench) -> None:
 def _plug(bench: Bench, frame: Table, key: Literal["port", "resource"], port: Port) -> None:
     bench.tables["frame"] = frame
     bench.plug(frame, key, port)
-    bench.questioned.append(port)
+    bench.queried_ports.append(port)
     bench.faults["frame-link-drop"] = lambda duration_s: port.drop(duration_s or _DROP_S)
 
 
@@ -116,7 +119,7 @@ def _t7(bench: Bench, *, commanded: bool) -> tuple[Table, T7]:
     bench.parts["labjack"] = t7
     bench.plug(table, "address", t7.commands)
     bench.plug(table, "stream_address", t7.stream)
-    bench.questioned.append(t7.commands)
+    bench.queried_ports.append(t7.commands)
     bench.faults["lost-scans"] = lambda duration_s: t7.lose_scans(
         math.ceil(duration_s / rates(bench)[0]) if duration_s else 10
     )

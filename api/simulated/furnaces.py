@@ -22,6 +22,7 @@ _KEYS: dict[str, Table] = {
 
 
 def add_furnace(bench: Bench, furnace: Furnace) -> None:
+    """Add the furnace controller that `simulation.furnace` names."""
     name = bench.test.simulation.furnace
     if name not in _KEYS:
         raise bench.test.error(f'simulation.furnace = "{name}" is not known; {nearest(name, _KEYS)}')
@@ -41,7 +42,7 @@ def add_furnace(bench: Bench, furnace: Furnace) -> None:
             furnace, cast(Model, name.removeprefix("eurotherm-")), remote_timeout_s=max(5.0, 3 * poll_s)
         )
     bench.plug(table, "address" if table.get("framing") == "tcp" else "port", port)
-    bench.questioned.append(port)
+    bench.queried_ports.append(port)
     bench.faults |= {
         "thermocouple-break": lambda _: furnace.break_thermocouple(),
         "furnace-runaway": lambda _: furnace.run_away(),

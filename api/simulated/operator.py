@@ -22,13 +22,15 @@ class Killed(SystemExit):
 
 @dataclass(frozen=True)
 class Act:
+    """One thing that the simulated operator does, and when."""
+
     time_s: float
     action: str
     text: str
 
 
 def parse_acts(given: Sequence[str], bench: Bench) -> list[Act]:
-    """Each is `ACTION@TIME`, from the record's start. They are returned in the order of their times."""
+    """Parse `--operator` options, and sort them by time. Each is `ACTION@TIME`, from the record's start."""
     acts = []
     for one in given:
         words, _, time = one.rpartition("@")
@@ -45,7 +47,10 @@ def parse_acts(given: Sequence[str], bench: Bench) -> list[Act]:
 
 
 def schedule(acts: Sequence[Act], bench: Bench, supervisor: Supervisor) -> None:
-    """On a resume, past commands are left out; a past weight stays in force."""
+    """Have each act done at its time.
+
+    On a resume, past commands are left out; a past weight stays in force.
+    """
     loop = asyncio.get_running_loop()
 
     def do(time_s: float, now: bool) -> None:
@@ -63,7 +68,10 @@ def schedule(acts: Sequence[Act], bench: Bench, supervisor: Supervisor) -> None:
 
 
 def kill(supervisor: Supervisor) -> None:
-    """The record stays as the last beat has left it, and no stop path is taken."""
+    """Simulate the death of the PC.
+
+    The record stays as the last beat has left it, and no stop path is taken.
+    """
     supervisor.bookkeeper.last_beat()
     run = supervisor.run
     run.recorder, run.on_event = cast(Any, _Nowhere(run.recorder)), lambda event: None

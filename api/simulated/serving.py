@@ -21,7 +21,10 @@ def serve(
     faults: Sequence[str] = (),
     ready: Callable[[], None] = lambda: None,
 ) -> None:
-    """Until Ctrl-C or termination. The rig file is deleted then, since its addresses are gone."""
+    """Serve a simulated rig for the test, and write its rig file to `out`.
+
+    Until Ctrl-C or termination. The rig file is deleted then, since its addresses are gone.
+    """
     with handling({"SIGTERM": signal.default_int_handler}), suppress(KeyboardInterrupt):
         realtime.run(_serve(test, out, seed, faults, ready))
 
@@ -42,7 +45,7 @@ async def _serve(test: Test, out: Path, seed: int, faults: Sequence[str], ready:
             ready()
             while True:
                 await asyncio.sleep(1.0)
-                if bench.needs_mending and not bench.in_use:
+                if bench.has_fault and not bench.in_use:
                     bench.mend()
         finally:
             out.unlink(missing_ok=True)

@@ -45,7 +45,7 @@ _WORDS = {
 
 
 def read_text(path: Path) -> str:
-    """As editors save it: UTF-8, UTF-16 (PowerShell's `>`), or Notepad's old code page."""
+    """Read a text file as editors save it: UTF-8, UTF-16 (PowerShell's `>`), or Notepad's old code page."""
     try:
         with path.open("rb") as file:
             data = file.read(_LARGEST + 1)
@@ -66,6 +66,7 @@ def read_text(path: Path) -> str:
 
 
 def parse(text: str, name: str) -> dict[str, Any]:
+    """Parse TOML. Raises `InputError` with a hint at the likely slip; `name` is the file's."""
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -80,10 +81,12 @@ def parse(text: str, name: str) -> dict[str, Any]:
 
 
 def load(path: Place) -> dict[str, Any]:
+    """Read and parse a TOML file."""
     return parse(read_text(Path(path)), str(path))
 
 
 def write_new(path: Path, text: str) -> None:
+    """Write a text file. Raises `InputError` if it exists already."""
     try:
         with path.open("x", encoding="utf-8") as file:
             file.write(text)
@@ -92,7 +95,10 @@ def write_new(path: Path, text: str) -> None:
 
 
 def validate(model: type[Model], table: object, name: str, key: str = "") -> Model:
-    """`name` is the file's, and `key` says where in it the table stands."""
+    """Return the table as a model, or raise `InputError`.
+
+    `name` is the file's, and `key` says where in it the table stands.
+    """
     try:
         return model.model_validate(table, context={"parse": units.parse})
     except ArithmeticError:

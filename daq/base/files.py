@@ -11,11 +11,12 @@ Place = str | os.PathLike[str]
 
 
 def listed(places: Place | Sequence[Place]) -> list[Path]:
+    """Return one path, or several, as a list."""
     return [Path(place) for place in ([places] if isinstance(places, str | os.PathLike) else places)]
 
 
 def distinct(places: Sequence[Place]) -> list[Path]:
-    """A file given twice would weigh double in a fit."""
+    """Return the paths with each file only once, since one given twice would weigh double in a fit."""
     return list({Path(place).resolve(): Path(place) for place in places}.values())
 
 
@@ -27,11 +28,13 @@ def natural_order(path: Path) -> list[tuple[str, int]]:
 
 
 def exists_already(path: Path, option: str = "") -> InputError:
+    """Return the error for a file that would be overwritten. `option` is the one that names it."""
     cure = f"choose another name with {option}" if option else "choose another name"
     return InputError(f"{path}: exists already, and is never overwritten; {cure}")
 
 
 def refuse_existing(path: Path, option: str = "--out") -> None:
+    """Raise `InputError` if the file exists, or its folder does not."""
     if os.path.lexists(path):
         raise exists_already(path, option)
     if not path.parent.is_dir():

@@ -11,13 +11,16 @@ Handler = Callable[[int, Any], object] | signal.Handlers
 
 
 def has_terminal() -> bool:
-    """Textual draws on stderr, so stdout may well be a pipe that takes the result."""
+    """True if stdin and stderr are terminals. Screens draw on stderr, so stdout may be a pipe."""
     return all(stream is not None and stream.isatty() for stream in (sys.stdin, sys.stderr))
 
 
 @contextmanager
 def handling(handlers: Mapping[str, Handler]) -> Iterator[None]:
-    """By the signals' names. Those that this system lacks are left out, and off the main thread all are."""
+    """Handle these signals, given by name, meanwhile.
+
+    Those that this system lacks are left out, and off the main thread all are.
+    """
     main = threading.current_thread() is threading.main_thread()
     numbers = {getattr(signal, name): handlers[name] for name in handlers if main and hasattr(signal, name)}
     before = {number: signal.signal(number, handler) for number, handler in numbers.items()}

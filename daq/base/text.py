@@ -13,44 +13,46 @@ _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud
 
 
 def printable(text: str) -> str:
-    """Without the control characters that a terminal would obey."""
+    """Return the text with the control characters that a terminal would obey replaced."""
     return _CONTROL.sub("\ufffd", text.replace("\r\n", "\n"))
 
 
 def one_line(text: object) -> str:
+    """Return the first 2,000 characters of the text as one printable line."""
     return " ".join(printable(str(text)[:2000]).split())
 
 
 def sentence(text: str) -> str:
-    """With a capital, unless it begins with a name such as a file's."""
+    """Return the text with a capital, unless it begins with a name such as a file's."""
     first = text.partition(" ")[0]
     return text[0].upper() + text[1:] if first.isalpha() and first != "dogbone" else text
 
 
 def nearest(word: str, words: Iterable[str]) -> str:
-    """The end of a message about an unknown word."""
+    """Return the end of a message about an unknown word: the likely one, or else all the choices."""
     words = list(words)
     match = get_close_matches(word[:100].lower(), words, n=1)
     return f"did you mean {match[0]}?" if match else f"choose from {', '.join(words)}"
 
 
 def either(*choices: str | None) -> str:
-    """Those that are given, as "this, or that"."""
+    """Join the choices that are given, as "this, or that"."""
     return ", or ".join(filter(None, choices))
 
 
 def quoted(*words: object) -> str:
-    """As this system's shell wants them."""
+    """Return the words as a command line, quoted for this system's shell."""
     return (subprocess.list2cmdline if os.name == "nt" else shlex.join)([str(word) for word in words])
 
 
 def clock(seconds: float) -> str:
+    """Format seconds as hours, minutes and seconds: 1:02:03."""
     minutes, rest = divmod(round(seconds), 60)
     return f"{minutes // 60}:{minutes % 60:02}:{rest:02}"
 
 
 def span(seconds: float) -> str:
-    """A duration as one would say it."""
+    """Format a duration as one would say it: "45 s", "2.5 h", "12 days"."""
     for unit, size, least in (("days", 86400, 4), ("h", 3600, 2), ("min", 60, 2)):
         if seconds >= least * size:
             return f"{seconds / size:.1f}".removesuffix(".0") + f" {unit}"
@@ -58,7 +60,7 @@ def span(seconds: float) -> str:
 
 
 def known(value: Any) -> Any:
-    """For JSON, which has no NaN: a number that is not known becomes None."""
+    """Replace every NaN and infinity with None, also within lists and dicts, since JSON has neither."""
     if isinstance(value, dict):
         return {key: known(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

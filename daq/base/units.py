@@ -57,7 +57,10 @@ _SPELLINGS = (
 
 
 def parse(value: object, unit: str) -> float:
-    """`parse("1112 degF", "degC")` is 600. The unit "K" asks for a temperature difference."""
+    """Return a written quantity as a number in `unit`.
+
+    `parse("1112 degF", "degC")` is 600. The unit "K" asks for a temperature difference.
+    """
     is_bare = isinstance(value, int | float) and not isinstance(value, bool)
     text = str(value) if is_bare else value
     match = _QUANTITY.fullmatch(text.replace("−", "-")) if isinstance(text, str) else None

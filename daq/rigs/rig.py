@@ -46,25 +46,30 @@ class _Fallback(Settings):
 
 @dataclass(frozen=True)
 class RigFile:
+    """A rig file: its text, which every record keeps, and its tables."""
+
     text: str
     name: str  # the file's
     tables: _Tables
 
 
 def template() -> str:
+    """Return a commented rig file to start from."""
     return resources.files(__package__).joinpath("rig.toml").read_text(encoding="utf-8")
 
 
 def load_rig(path: Place) -> RigFile:
+    """Read a rig file. Raises `InputError` if it is not valid."""
     return parse_rig(document.read_text(Path(path)), str(path))
 
 
 def parse_rig(text: str, name: str = "the rig file") -> RigFile:
+    """Parse the text of a rig file. `name` is what messages call it."""
     return RigFile(text, name, document.validate(_Tables, document.parse(text, name), name))
 
 
 class Rig:
-    """Makes the drivers. Nothing is opened before `connect`."""
+    """The drivers of a rig file's instruments. Nothing is opened before `connect`."""
 
     def __init__(self, file: RigFile, links: Links | None = None) -> None:
         self.file, self.links = file, links or Links()
@@ -120,7 +125,7 @@ class Rig:
         return made
 
     async def connect(self) -> dict[str, str]:
-        """The identities, by key. Tries them all, and reports all that fail at once."""
+        """Connect every instrument, and return their identities by key. One error names all that fail."""
 
         async def attempt(key: str, connecting: Awaitable[str]) -> str | InstrumentError:
             try:

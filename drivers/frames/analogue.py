@@ -24,18 +24,24 @@ _CLOCK_DOUBT_S = 0.01  # how far the device may be ahead of where the PC's clock
 
 @dataclass(slots=True)
 class Burst:
+    """The scans that a device delivers at one time, in volts."""
+
     scans: NDArray[np.int64]  # their numbers since the start, with gaps where some were lost
     volts: Array  # a row for each input
     controller_ok: bool = True
 
 
 class Converter(Protocol):
-    """What differs between data-acquisition devices. Only `listen` is called beside the others."""
+    """The part of an analogue frame that differs between data-acquisition devices.
+
+    Only `listen` may be called while another call is under way.
+    """
 
     output_volts: tuple[float, float]
     output_step_volts: float
 
-    async def identify(self) -> str: ...
+    async def identify(self) -> str:
+        """Connect, check that it is the expected device, and return its identity."""
 
     async def start(self, command: tuple[Mode, Array] | None) -> tuple[float, float]:
         """Starts scanning, in this mode and with these volts first. Returns the start time and the rate."""
@@ -43,33 +49,43 @@ class Converter(Protocol):
     async def load(self, volts: Array) -> None:
         """Hands over the next commands. They do not go out before `commit`."""
 
-    async def commit(self) -> None: ...
+    async def commit(self) -> None:
+        """Let the commands from `load` go out, after those already sent."""
 
     async def listen(self) -> Burst | None:
-        """Waits for a tick's scans. None if `remains` was called meanwhile."""
+        """Waits for a tick's scans. None if `unfetched_scans` was called meanwhile."""
 
     async def halt(self) -> float:
         """Stops scanning, with the outputs as they are, and returns when that was."""
 
-    async def remains(self) -> Burst | None:
-        """After `halt`: the scans that have not been fetched."""
+    async def unfetched_scans(self) -> Burst | None:
+        """Return the scans that had not been fetched when `halt` was called."""
 
     async def arm(self, mode: Mode, volts: float) -> None:
         """Starts the watchdog, and closes the interlock once the command is this."""
 
-    async def feed(self) -> None: ...
+    async def feed_watchdog(self) -> None:
+        """Restart the watchdog's timer."""
 
-    async def disarm(self) -> None: ...
+    async def disarm(self) -> None:
+        """Switch the watchdog off."""
 
     async def fault(self) -> str | None:
-        """Whether the watchdog has fired or the device has restarted, in words."""
+        """Say in words that the watchdog has fired or the device has restarted; None if neither."""
 
-    async def set_line(self, line: str, high: bool) -> None: ...
+    async def set_line(self, line: str, high: bool) -> None:
+        """Set a digital output."""
 
-    async def close(self) -> None: ...
+    async def close(self) -> None:
+        """Free the device."""
 
 
 class AnalogueFrame:
+    """A `Frame` that streams a command voltage to a servo controller, and scans its monitor outputs.
+
+    `Frame` describes the methods.
+    """
+
     def __init__(self, wiring: Wiring, converter: Converter, links: Links) -> None:
         self._wiring, self._device, self._links = wiring, converter, links
         self._inputs = wiring.inputs.channels
@@ -89,7 +105,7 @@ class AnalogueFrame:
         self._armed = False
         self._fed_s = -math.inf
         self._tripped: str | None = None
-        self._told = False  # `read` has reported that trip
+        self._trip_reported = False  # `read` has reported that trip
         self._kept: deque[Scans] = deque()
         self._last_scan_s = -math.inf
         self._paused_since_s: float | None = None
@@ -116,7 +132,7 @@ class AnalogueFrame:
         while not self._kept:
             try:
                 async with self._lock:
-                    await self._tend()
+                    await self._keep_running()
                 self._sampler.raise_fault()
                 run = self._run
                 if run is not None and not self._kept and (burst := await self._listen()):
@@ -128,7 +144,7 @@ class AnalogueFrame:
                 self._links.on_retry(str(error))
                 failed = True  # one late or garbled reply is ridden out
         scans = self._kept.popleft()
-        scans.tripped, self._told = self._tripped or scans.tripped, self._tripped is not None
+        scans.tripped, self._trip_reported = self._tripped or scans.tripped, self._tripped is not None
         return scans
 
     async def set_output(self, name: str, on: bool) -> None:
@@ -143,13 +159,15 @@ class AnalogueFrame:
             await self._halt()
             if self._armed:
                 await self._look_for_fault()
-            if self._tripped and not self._told:  # arming closes the interlock, so the caller must know
+            if (
+                self._tripped and not self._trip_reported
+            ):  # arming closes the interlock, so the caller must know
                 raise InstrumentError(self._tripped)
             self._mode, self._sampler.level = mode, level
             if not self._armed:
                 self._fed_s = now()
                 await self._device.arm(mode, self._zero_volts + level / self._scales[mode])
-                self._armed, self._tripped, self._told = True, None, False
+                self._armed, self._tripped, self._trip_reported = True, None, False
             await self._start()
 
     def follow(self, moves: Iterator[Move]) -> None:
@@ -231,9 +249,9 @@ class AnalogueFrame:
             self._steady = False
             raise
 
-    async def _tend(self) -> None:
+    async def _keep_running(self) -> None:
         if self._steady:
-            await self._feed()
+            await self._feed_watchdog()
         if self._steady and self._run is not None and self._run.commanded:
             await self._top_up(self._run)
         if not self._steady:
@@ -244,11 +262,11 @@ class AnalogueFrame:
                 gap_s = self._run.time_of(0) - self._last_scan_s
                 self._lost += max(0, round(gap_s * self._run.rate_Hz) - 1)
 
-    async def _feed(self) -> None:
+    async def _feed_watchdog(self) -> None:
         watchdog, before_s = self._wiring.watchdog, self._fed_s
         if watchdog is None or not self._armed or (now_s := now()) - before_s < watchdog.timeout / 10:
             return
-        await self._device.feed()
+        await self._device.feed_watchdog()
         if now() - before_s > 0.8 * watchdog.timeout:
             await self._look_for_fault()
         self._fed_s = now_s
@@ -283,13 +301,13 @@ class AnalogueFrame:
             self._sampler.put_back(level, left[:, :0] if self._frozen else left)
             if not self._frozen:
                 self._paused_since_s = run.time_of(played)
-        if (burst := await self._device.remains()) and run is not None:
+        if (burst := await self._device.unfetched_scans()) and run is not None:
             self._keep(run, burst)
 
     async def _restart(self) -> None:
         if self._armed:
             await self._look_for_fault()
-            await self._feed()
+            await self._feed_watchdog()
         await self._start()
 
     async def _start(self) -> None:

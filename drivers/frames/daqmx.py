@@ -28,11 +28,14 @@ _INPUT_BUFFER_S = 10.0
 
 
 class DaqmxSettings(Wiring):
+    """The rig-file keys of `ni-daqmx`."""
+
     device: str = Field(pattern=r"^[A-Za-z0-9][\w-]*$")  # its name in NI MAX
     timeout: Seconds = 1.0
 
     @property
     def place(self) -> str:
+        """The name under which the device is claimed."""
         return self.device
 
     @model_validator(mode="after")
@@ -47,6 +50,8 @@ class DaqmxSettings(Wiring):
 
 
 class NiDaqmx(AnalogueFrame):
+    """The driver `ni-daqmx`: a `Frame` behind a National Instruments device."""
+
     Settings = DaqmxSettings
 
     def __init__(self, settings: DaqmxSettings, links: Links) -> None:
@@ -121,7 +126,7 @@ class _Device:
         await self._call(self._clear_outputs)
         return stopped_s
 
-    async def remains(self) -> Burst | None:
+    async def unfetched_scans(self) -> Burst | None:
         def finish() -> Burst | None:
             try:
                 return self._fetch()
@@ -136,7 +141,7 @@ class _Device:
         if self._settings.watchdog is not None:
             await self._call(self._arm)
 
-    async def feed(self) -> None:
+    async def feed_watchdog(self) -> None:
         await self._call(lambda: self._has_expired() or self._watchdog.reset_timer())
 
     async def disarm(self) -> None:

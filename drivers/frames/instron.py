@@ -42,6 +42,8 @@ _UNKNOWN = (-math.inf, math.inf)
 
 
 class InstronSettings(Connection):
+    """The rig-file keys of `instron`."""
+
     timeout: Seconds = 2.5  # the controller stalls now and then
     accept_no_watchdog: bool = False
     force_capacity: Annotated[float, unit("kN"), POSITIVE]  # proves that it reports in the units assumed
@@ -77,6 +79,8 @@ class InstronSettings(Connection):
 
 
 class Instron(PolledFrame):
+    """The driver `instron`: a `Frame` that is commanded over GPIB, one ramp at a time."""
+
     Settings = InstronSettings
 
     def __init__(self, settings: InstronSettings, links: Links) -> None:

@@ -41,12 +41,15 @@ _OUTPUT_VOLTS = (0.01, 4.99)  # the DACs do not quite reach their rails
 
 
 class T7Settings(Wiring, Connection):
+    """The rig-file keys of `labjack-t7`."""
+
     MOST_AHEAD: ClassVar[int] = 4096  # half of the largest stream-out buffer
 
     stream_address: str | None = None  # by default, port 702 of the same host
 
     @property
     def stream(self) -> Connection:
+        """The second connection, on which the T7 sends its scans: port 702 unless another is given."""
         address = self.stream_address or f"{self.place.rpartition(':')[0]}:702"
         return Connection(address=address, timeout=self.timeout)
 
@@ -85,6 +88,8 @@ class T7Settings(Wiring, Connection):
 
 
 class LabJackT7(AnalogueFrame):
+    """The driver `labjack-t7`: a `Frame` behind a LabJack T7."""
+
     Settings = T7Settings
 
     def __init__(self, settings: T7Settings, links: Links) -> None:
@@ -191,7 +196,7 @@ class _T7:
             return await self._stop_stream()
         return await self._stop_stream()
 
-    async def remains(self) -> Burst | None:
+    async def unfetched_scans(self) -> Burst | None:
         unpacker, self._unpacker = self._unpacker, None
         if unpacker is not None and self._stream.is_open and not self._listening.locked():
             with suppress(InstrumentError):
@@ -213,7 +218,7 @@ class _T7:
             await self._write(action, 0)
         await self._write(_DOG_LINES, 1, 0, self._interlock, 0x7FFFFF & ~self._interlock)
         await self._write(_DOG_ENABLE, 1)
-        await self.feed()
+        await self.feed_watchdog()
         if not await self._interlock_closed():
             # The controller is not following, so mode and command may be set one after the other.
             await self._write(self._dac, volts, form="f")
@@ -221,7 +226,7 @@ class _T7:
                 await self.set_line(line, high)
             await self.set_line(watchdog.interlock_line, True)
 
-    async def feed(self) -> None:
+    async def feed_watchdog(self) -> None:
         await self._write(_DOG_FEED, _KEY)
 
     async def disarm(self) -> None:

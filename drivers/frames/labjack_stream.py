@@ -16,6 +16,8 @@ MOST_SAMPLES = 512  # in one packet
 
 
 class Unpacker:
+    """Collects stream packets, however they are cut, and gives whole scans."""
+
     def __init__(self, place: str, calibration: Array, ok_mask: int) -> None:
         """`calibration` has a row for each input: positive slope, negative slope, centre.
 
@@ -33,9 +35,11 @@ class Unpacker:
 
     @property
     def waiting(self) -> int:
+        """The number of whole scans that `take` would return."""
         return len(self._samples) // (2 * self._width)
 
     def add(self, data: bytes) -> None:
+        """Take in the bytes that have arrived."""
         data, at = self._packets + data, 0
         self._packets = b""
         while len(data) - at >= _HEAD.size:
@@ -55,6 +59,7 @@ class Unpacker:
         self._packets = data[at:]
 
     def take(self) -> Burst | None:
+        """Return the whole scans received so far, numbered so that lost ones leave a gap."""
         count = self.waiting
         size = 2 * self._width * count
         raw = np.frombuffer(self._samples[:size], ">u2").reshape(count, self._width)

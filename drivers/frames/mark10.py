@@ -32,6 +32,8 @@ _Speed = Annotated[float, unit("mm/min"), Field(ge=0.1, lt=10_000)]
 
 
 class Mark10Settings(Connection):
+    """The rig-file keys of `mark-10`."""
+
     baud: int = Field(default=115200, gt=0)
     timeout: Seconds = 0.3
     poll: Seconds = 0.05
@@ -47,6 +49,8 @@ class Mark10Settings(Connection):
 
 
 class Mark10(PolledFrame):
+    """The driver `mark-10`: a `Frame` that has only displacement control."""
+
     Settings = Mark10Settings
 
     def __init__(self, settings: Mark10Settings, links: Links) -> None:

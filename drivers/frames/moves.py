@@ -30,13 +30,16 @@ def check_level(mode: Mode, level: float, spans: Mapping[Mode, tuple[float, floa
 
 
 def check_move(mode: Mode, move: Move, spans: Mapping[Mode, tuple[float, float]]) -> None:
+    """Raise `InstrumentError` if the move's target is out of reach, or its duration impossible."""
     check_level(mode, move.target, spans)
     if not 0 <= move.duration_s < math.inf:
         raise InstrumentError(f"a move cannot last {move.duration_s} s")
 
 
 class Sampler:
-    """Every move ends on a scan. What that rounds off goes to the next, so that periods do not drift.
+    """Turns moves into one command for each scan.
+
+    Every move ends on a scan. What that rounds off goes to the next, so that periods do not drift.
 
     Samples come as two rows: the command and the tag.
     """
@@ -49,6 +52,7 @@ class Sampler:
         self.follow(iter(()))
 
     def follow(self, moves: Iterator[Move]) -> None:
+        """Take these moves in place of all that is left, starting from the present level."""
         self._moves: Iterator[Move] | None = moves
         self._move = Move(self.level, 0.0)
         self._start = self.level
@@ -57,11 +61,15 @@ class Sampler:
         self.owed_s = 0.0
 
     def put_back(self, level: float, samples: Array) -> None:
-        """The output stopped at `level`, and these samples come again."""
+        """Take back samples that never went out, to hand them out again. The output stopped at `level`."""
         self.level = level
         self._returned = np.concatenate([samples, self._returned], axis=1)
 
     def take(self, count: int, rate_Hz: float) -> Array:
+        """Return the next `count` samples.
+
+        When no move is left, they hold the level and are tagged `IDLE`.
+        """
         samples = np.empty((2, count))
         filled = min(count, self._returned.shape[1])
         if filled:
@@ -82,7 +90,10 @@ class Sampler:
         return samples
 
     def raise_fault(self) -> None:
-        """Raises, once, what ended the moves early. `take` cannot, or the samples before it would be lost."""
+        """Raise, once, the error that ended the moves early.
+
+        `take` cannot raise it, or the samples before it would be lost.
+        """
         fault, self._fault = self._fault, None
         if fault is not None:
             raise fault

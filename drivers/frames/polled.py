@@ -20,35 +20,44 @@ _STALE_S, _SILENT_S = 1.0, 10.0
 
 @dataclass(frozen=True)
 class Poll:
+    """One answer of a controller: its readings, whether its ramp has arrived, and any trip."""
+
     readings: dict[str, float]
     arrived: bool  # no ramp is under way
     tripped: str | None = None
 
 
 class Controller(Protocol):
-    """What differs between machines. Its calls come one at a time."""
+    """The part of a polled frame that differs between machines. Its calls come one at a time."""
 
     abilities: Abilities
 
-    async def identify(self) -> str: ...
+    async def identify(self) -> str:
+        """Connect, check that it is the expected machine, and return its identity."""
 
-    async def poll(self) -> Poll: ...
+    async def poll(self) -> Poll:
+        """Ask for the present readings and state."""
 
-    async def take(self, mode: Mode, level: float) -> None: ...
+    async def take(self, mode: Mode, level: float) -> None:
+        """Take control in this mode, with the command at `level`."""
 
     def check(self, start: float, move: Move) -> None:
         """Refuses a ramp that the machine cannot run as asked."""
 
     async def ramp(self, start: float, move: Move) -> float:
-        """Starts it, and returns how long it will take."""
+        """Start a ramp from `start`, and return how many seconds it will take."""
 
-    async def stop(self) -> None: ...
+    async def stop(self) -> None:
+        """Stop the ramp where it is."""
 
-    async def shut_down(self) -> bool: ...
+    async def shut_down(self) -> bool:
+        """Have the machine switch its actuator off. False if it has no way to."""
 
-    def hand_back(self) -> None: ...
+    def hand_back(self) -> None:
+        """Leave control to the machine's console again."""
 
-    async def close(self) -> None: ...
+    async def close(self) -> None:
+        """Close the link."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +70,11 @@ class _Leg:
 
 
 class PolledFrame:
+    """A `Frame` that polls its controller, and may read faster channels from a device beside it.
+
+    `Frame` describes the methods.
+    """
+
     def __init__(self, controller: Controller, poll_s: float, daq: Sensors | None = None) -> None:
         """A `daq` beside the controller gives the scans. What it does not measure is held on them."""
         self._controller, self._poll_s, self._daq = controller, poll_s, daq

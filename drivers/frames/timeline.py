@@ -14,7 +14,10 @@ _MOST_SLEW = 1e-3
 
 
 class Timeline:
-    """A scan reads its inputs and then writes the next command, so it sees the command of the scan before."""
+    """Gives each scan its time and its command.
+
+    A scan reads its inputs and then writes the next command, so it sees the command of the scan before.
+    """
 
     def __init__(self, start_s: float, rate_Hz: float, level: float, samples: Array | None) -> None:
         self.rate_Hz = rate_Hz
@@ -36,13 +39,15 @@ class Timeline:
         self._samples = np.concatenate([self._samples, samples], axis=1)
 
     def time_of(self, scan: int) -> float:
+        """Return when the scan of this number is taken, by the PC's clock."""
         return self._start_s + scan / self.rate_Hz
 
     def taken_by(self, time_s: float) -> int:
+        """Return how many scans the device has taken by this time."""
         return max(self.received, math.floor((time_s - self._start_s + 1e-5) * self.rate_Hz) + 1)
 
     def place(self, scans: NDArray[np.int64]) -> tuple[Array, Array]:
-        """The times of these rising scans, and their commands and tags."""
+        """Note these scans as received, and return their times, and their commands and tags."""
         self.received = int(scans[-1]) + 1
         samples = self._samples[:, np.minimum(scans, self.sent) - self._first]
         first = min(self.received, self.sent)
@@ -50,7 +55,7 @@ class Timeline:
         return self._start_s + scans / self.rate_Hz, samples
 
     def stopped_at(self, time_s: float) -> tuple[int, float, Array]:
-        """How many commands went out, the one that is held, and the samples that were left."""
+        """Return how many commands had gone out by this time, the last of them, and the unsent samples."""
         played = min(self.taken_by(time_s), self.sent)
         at = played - self._first
         return played, float(self._samples[0, at]), self._samples[:, at + 1 :]

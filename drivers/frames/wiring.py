@@ -18,7 +18,7 @@ _Wait = Annotated[Seconds, Field(le=1e6)]
 
 
 class Input(Settings):
-    """The reading is (volts - `zero_volts`) × `scale`."""
+    """An analogue input. The reading is (volts - `zero_volts`) × `scale`."""
 
     terminal: str
     scale: Annotated[float, unit("V/V"), SCALE] = 1.0
@@ -28,26 +28,38 @@ class Input(Settings):
 
 
 class ForceInput(Input):
+    """An input whose scale is a force per volt."""
+
     scale: _ForceScale
 
 
 class StrainInput(Input):
+    """An input whose scale is a strain per volt."""
+
     scale: _StrainScale
 
 
 class LengthInput(Input):
+    """An input whose scale is a length per volt."""
+
     scale: _LengthScale
 
 
 class TemperatureInput(Input):
+    """An input whose scale is a temperature difference per volt."""
+
     scale: Annotated[float, unit("K/V"), SCALE]
 
 
 class CurrentInput(Input):
+    """An input whose scale is a current per volt."""
+
     scale: Annotated[float, unit("A/V"), SCALE]
 
 
 class Inputs(Settings):
+    """`[frame.inputs]`: the signals that are wired to the device."""
+
     force: ForceInput | None = None
     strain: StrainInput | None = None
     displacement: LengthInput | None = None
@@ -60,6 +72,7 @@ class Inputs(Settings):
 
     @property
     def channels(self) -> dict[str, Input]:
+        """The wired inputs, by the names of their channels in the record."""
         named = {
             "force_kN": self.force,
             "strain": self.strain,
@@ -83,23 +96,31 @@ class Inputs(Settings):
 
 
 class Scales(Settings):
+    """What one volt of command means in each control mode."""
+
     force: _ForceScale | None = None
     strain: _StrainScale | None = None
     displacement: _LengthScale | None = None
 
 
 class Command(Settings):
+    """`[frame.command]`: the output that is wired to the controller's external command."""
+
     terminal: str
     zero_volts: Volts
     scale: Scales
 
 
 class Watchdog(Settings):
+    """`[frame.watchdog]`: the line that stops the machine when the PC falls silent."""
+
     timeout: _Wait
     interlock_line: str  # high lets the machine run
 
 
 class Wiring(Settings):
+    """The keys that all frames with an analogue command share."""
+
     MOST_AHEAD: ClassVar[int] = 1 << 20  # command values that the device can be given in advance
 
     scan_rate: Annotated[Hertz, Field(le=1e7)] = 1000.0
@@ -115,6 +136,7 @@ class Wiring(Settings):
 
     @property
     def scales(self) -> dict[Mode, float]:
+        """The command's scale per volt, for each mode that has one."""
         scale = self.command.scale if self.command else Scales()
         named: dict[Mode, float | None] = {
             "force": scale.force,
@@ -125,10 +147,12 @@ class Wiring(Settings):
 
     @property
     def interlock_line(self) -> str | None:
+        """The line that the watchdog opens, if there is a watchdog."""
         return self.watchdog.interlock_line if self.watchdog else None
 
     @property
     def lines(self) -> list[str]:
+        """Every digital line that is in use."""
         named = [
             self.interlock_line,
             self.mode_line,
@@ -140,10 +164,12 @@ class Wiring(Settings):
 
     @property
     def scans_per_tick(self) -> int:
+        """How many scans are fetched at a time."""
         return max(1, round(self.tick * self.scan_rate))
 
     @property
     def scans_ahead(self) -> int:
+        """How many commands are sent to the device before they are due."""
         wanted = max(2 * self.scans_per_tick, math.ceil(self.look_ahead * self.scan_rate))
         return min(wanted, self.MOST_AHEAD)
 

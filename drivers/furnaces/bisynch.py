@@ -9,7 +9,7 @@ from pydantic import model_validator
 
 from dogbone.drivers.errors import BadReply, InstrumentError
 from dogbone.drivers.furnaces import eurotherm
-from dogbone.drivers.furnaces.furnace import Controller
+from dogbone.drivers.furnaces.furnace import LoopFurnace
 from dogbone.drivers.furnaces.furnace_settings import FurnaceSettings
 from dogbone.drivers.transport.bus import Bus, Links, Probe
 
@@ -42,9 +42,11 @@ class Bisynch:
         self._probe = Probe(self._call + b"II" + ENQ, lambda data: _IDENTITY.search(data) is not None)
 
     async def get(self, register: int) -> float:
+        """Read a parameter."""
         return await self._read(_MNEMONICS[register])
 
     async def put(self, register: int, value: float) -> None:
+        """Write a parameter."""
         text = f"{value:.0f}" if register == eurotherm.MANUAL else f"{value:.2f}".removesuffix("0")
         body = _MNEMONICS[register] + text.encode() + ETX
         for _ in range(2):  # noise on the line is refused in the same way as a bad value
@@ -90,6 +92,8 @@ def _number(text: bytes) -> float:
 
 
 class BisynchSettings(FurnaceSettings):
+    """The rig-file keys of `eurotherm-bisynch`."""
+
     data_bits: Literal[7, 8] = 7
     parity: Literal["none", "even", "odd"] = "even"
 
@@ -100,7 +104,9 @@ class BisynchSettings(FurnaceSettings):
         return self
 
 
-class EurothermBisynch(Controller):
+class EurothermBisynch(LoopFurnace):
+    """The driver `eurotherm-bisynch`: a `Furnace` with Series 2000 controllers."""
+
     Settings = BisynchSettings
 
     def __init__(self, settings: BisynchSettings, links: Links) -> None:

@@ -8,8 +8,8 @@ from typing import ClassVar, Literal
 from pydantic import Field
 
 from dogbone.drivers.errors import InstrumentError, LinkError
-from dogbone.drivers.furnaces.furnace import Controller
-from dogbone.drivers.furnaces.furnace_loop import AGREES_K, COLD_C, DEGREES, Memory, Parameters, Thermometer
+from dogbone.drivers.furnaces.furnace import LoopFurnace
+from dogbone.drivers.furnaces.furnace_loop import AGREES_K, COLD_C, DEGREES, Eeprom, Parameters, Thermometer
 from dogbone.drivers.furnaces.furnace_settings import ModbusSettings
 from dogbone.drivers.transport.bus import Links
 from dogbone.drivers.transport.modbus import Modbus
@@ -22,7 +22,7 @@ _FLOATS, _NEXT_LOOP = 0x8000, 1024
 
 @dataclass(frozen=True)
 class Profile:
-    """What is established for a model. The same register can mean another thing on the next."""
+    """The registers and abilities of one model. A register can mean another thing on another model."""
 
     name: str
     broken: tuple[int, int]  # a register, and the bits in it that mean "no reading"
@@ -36,11 +36,13 @@ SERIES_2400 = Profile("Eurotherm 2400", (STATUS, 1 << 5 | 1 << 10 | 1 << 14), te
 
 
 class EurothermLoop:
+    """One zone of a Eurotherm controller. `ControlLoop` describes the methods."""
+
     def __init__(self, parameters: Parameters, profile: Profile, degrees: str | None) -> None:
         self.name = parameters.name
         self.streams = self.falls_back = profile.remote is not None
         self.limits_C = (-math.inf, math.inf)
-        self._get, self._put, self._store = parameters.get, parameters.put, Memory(parameters).store
+        self._get, self._put, self._store = parameters.get, parameters.put, Eeprom(parameters).store
         self._profile, self._stated = profile, degrees
         self._degrees = DEGREES[degrees or "C"]
         status, bits = profile.broken
@@ -55,7 +57,7 @@ class EurothermLoop:
                     "out of the rig file"
                 )
             self._degrees = DEGREES[found]
-        low, high = [self._degrees.celsius(await self._get(limit)) for limit in (LOW_LIMIT, HIGH_LIMIT)]
+        low, high = [self._degrees.to_celsius(await self._get(limit)) for limit in (LOW_LIMIT, HIGH_LIMIT)]
         if not low < high:
             raise InstrumentError(
                 f"{self.name}: its set-point limits read {low:g} to {high:g} °C; check the driver's name"
@@ -66,16 +68,16 @@ class EurothermLoop:
         return await self._thermometer.read(self._degrees)
 
     async def working_setpoint(self) -> float:
-        return self._degrees.celsius(await self._get(WORKING_SETPOINT))
+        return self._degrees.to_celsius(await self._get(WORKING_SETPOINT))
 
     async def target(self) -> float:
-        return self._degrees.celsius(await self._get(TARGET))
+        return self._degrees.to_celsius(await self._get(TARGET))
 
-    async def aim(self, target_C: float, rate_K_s: float | None) -> None:
+    async def ramp_to(self, target_C: float, rate_K_s: float | None) -> None:
         if rate_K_s is not None:
             per_s = (1, 60, 3600)[await self._choice(RATE_UNIT)]
             await self._limit_rate(rate_K_s * self._degrees.per_K * per_s)
-        await self._store(TARGET, self._degrees.shown(target_C), AGREES_K)
+        await self._store(TARGET, self._degrees.from_celsius(target_C), AGREES_K)
         if rate_K_s is None:  # only now, or it would jump to its old target
             await self._limit_rate(0.0)
 
@@ -87,10 +89,10 @@ class EurothermLoop:
 
     async def stream(self, setpoint_C: float) -> None:
         if self._profile.remote is not None:
-            await self._put(self._profile.remote, self._degrees.shown(setpoint_C))
+            await self._put(self._profile.remote, self._degrees.from_celsius(setpoint_C))
 
     async def set_fallback(self, temperature_C: float, *, at_most: bool = False) -> None:
-        shown = self._degrees.shown(temperature_C)
+        shown = self._degrees.from_celsius(temperature_C)
         if not (at_most and await self._get(SETPOINT_1) <= shown):
             await self._store(SETPOINT_1, shown, AGREES_K)
 
@@ -104,7 +106,7 @@ class EurothermLoop:
         try:
             await self.stream(cold_C)
             local = SETPOINT_1 if self.streams else TARGET
-            await self._store(local, self._degrees.shown(cold_C), AGREES_K, urgent=True)
+            await self._store(local, self._degrees.from_celsius(cold_C), AGREES_K, urgent=True)
             await self._limit_rate(0.0, urgent=True)
             if self.streams and self._profile.selects_remote:
                 await self._store(REMOTE, 0, urgent=True)
@@ -163,11 +165,13 @@ class _Registers:
 
 
 class EurothermSettings(ModbusSettings):
+    """The rig-file keys that all Eurotherm controllers on Modbus share."""
+
     degrees: Literal["C", "F", "K"] | None = None
     remote_register: Literal[26, 277, 485] | None = None
 
 
-class _Eurotherm(Controller):
+class _Eurotherm(LoopFurnace):
     profile: ClassVar[Profile]
 
     def __init__(self, settings: EurothermSettings, links: Links, decimals: int | None = None) -> None:
@@ -185,6 +189,8 @@ class _Eurotherm(Controller):
 
 
 class Eurotherm2400(_Eurotherm):
+    """The driver `eurotherm-2400`, a `Furnace`."""
+
     profile = SERIES_2400
 
     class Settings(EurothermSettings):
@@ -192,6 +198,8 @@ class Eurotherm2400(_Eurotherm):
 
 
 class Eurotherm3200(_Eurotherm):
+    """The driver `eurotherm-3200`, a `Furnace`."""
+
     profile = Profile("Eurotherm 3200", (STATUS, 1 << 5 | 1 << 10), remote=26)
 
     class Settings(EurothermSettings):
@@ -199,6 +207,8 @@ class Eurotherm3200(_Eurotherm):
 
 
 class Eurotherm3500(_Eurotherm):
+    """The driver `eurotherm-3500`, a `Furnace`."""
+
     profile = Profile("Eurotherm 3500", (0, 0), remote=26)  # the rig file says where it tells of a break
 
     class Settings(EurothermSettings):
@@ -213,6 +223,8 @@ class Eurotherm3500(_Eurotherm):
 
 
 class EurothermEpc3000(_Eurotherm):
+    """The driver `eurotherm-epc3000`, a `Furnace`."""
+
     profile = Profile(
         "Eurotherm EPC3000", (1932, 0xFFFF), selects_remote=False, tells_units=True, rates=(RATE, 1667)
     )

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from dogbone.drivers.clock import now
 from dogbone.drivers.errors import InstrumentError, LinkError
-from dogbone.drivers.furnaces.furnace_loop import AGREES_K, COLD_C, Loop
+from dogbone.drivers.furnaces.furnace_loop import AGREES_K, COLD_C, ControlLoop
 from dogbone.drivers.furnaces.furnace_settings import FurnaceSettings
 from dogbone.drivers.transport.bus import Bus
 
@@ -30,10 +30,10 @@ class _Ramp:
         return self.start_C + math.copysign(gone, gap)
 
 
-class Controller:
-    """A `Furnace` made of control loops that follow one set-point."""
+class LoopFurnace:
+    """A `Furnace` made of control loops that follow one set-point. `Furnace` describes the methods."""
 
-    def __init__(self, model: str, settings: FurnaceSettings, bus: Bus, loops: Sequence[Loop]) -> None:
+    def __init__(self, model: str, settings: FurnaceSettings, bus: Bus, loops: Sequence[ControlLoop]) -> None:
         self.poll_s = settings.poll
         self.streams_setpoint = loops[0].streams
         self.falls_back = loops[0].falls_back  # whether `set_fallback` has any effect
@@ -47,7 +47,7 @@ class Controller:
         self._sent: deque[tuple[float, float]] = deque()
         self._misses = 0
         self._has_fallback = False
-        self._unfinished: Loop | None = None
+        self._unfinished: ControlLoop | None = None
 
     async def connect(self) -> str:
         for loop, _ in self._zones:
@@ -80,7 +80,7 @@ class Controller:
             await self._store_fallback()
 
     async def set_fallback(self, temperature_C: float | None) -> None:
-        """Unless the controller `falls_back` there is none: it holds the last target that it was sent."""
+        """Store where to go should the PC die. A controller that never `falls_back` holds its last target."""
         if temperature_C is not None:
             self._check(temperature_C)
         async with self._lock:
@@ -114,7 +114,7 @@ class Controller:
                     f"limits, {low:g} to {high:g} °C"
                 )
 
-    def _each(self) -> Iterator[tuple[Loop, float]]:
+    def _each(self) -> Iterator[tuple[ControlLoop, float]]:
         """The zones. Remembers the one at which the caller fails."""
         for loop, offset in self._zones:
             self._unfinished = loop
@@ -143,7 +143,7 @@ class Controller:
         self._ramp, self._off = hold, False
         return hold
 
-    async def _confirm(self, loop: Loop, setpoint_C: float) -> None:
+    async def _confirm(self, loop: ControlLoop, setpoint_C: float) -> None:
         for _ in range(10):
             if abs((working_C := await loop.working_setpoint()) - setpoint_C) <= AGREES_K:
                 return
@@ -152,7 +152,7 @@ class Controller:
 
     async def _aim(self, ramp: _Ramp) -> None:
         for loop, offset in self._each():
-            await loop.aim(_within(loop, ramp.target_C + offset), ramp.rate_K_s)
+            await loop.ramp_to(_within(loop, ramp.target_C + offset), ramp.rate_K_s)
 
     async def _stream(self, ramp: _Ramp) -> None:
         now_s, sent = now(), self._sent
@@ -200,12 +200,12 @@ class Controller:
         return reading
 
 
-def _within(loop: Loop, temperature_C: float) -> float:
+def _within(loop: ControlLoop, temperature_C: float) -> float:
     """A ramp can start outside the set-point limits, though it cannot end there."""
     return min(max(temperature_C, loop.limits_C[0]), loop.limits_C[1])
 
 
-def _ignored(loop: Loop, wanted_C: float, found_C: float) -> InstrumentError:
+def _ignored(loop: ControlLoop, wanted_C: float, found_C: float) -> InstrumentError:
     return InstrumentError(
         f"{loop.name}: the set-point is {found_C:.1f} °C, not the {wanted_C:.1f} °C that was sent; check "
         "that no program is running in the controller, and that it is configured to take this set-point"

@@ -22,10 +22,12 @@ class Degrees:
     per_K: float
     at_zero_C: float
 
-    def shown(self, celsius: float) -> float:
+    def from_celsius(self, celsius: float) -> float:
+        """Convert from °C to the instrument's scale."""
         return celsius * self.per_K + self.at_zero_C
 
-    def celsius(self, shown: float) -> float:
+    def to_celsius(self, shown: float) -> float:
+        """Convert from the instrument's scale to °C."""
         return (shown - self.at_zero_C) / self.per_K
 
 
@@ -37,13 +39,15 @@ class Parameters(Protocol):
 
     name: str
 
-    async def get(self, register: int) -> float: ...
+    async def get(self, register: int) -> float:
+        """Read a parameter."""
 
-    async def put(self, register: int, value: float) -> None: ...
+    async def put(self, register: int, value: float) -> None:
+        """Write a parameter."""
 
 
 class Thermometer:
-    """A process value that counts only while another register says that its sensor is whole."""
+    """Reads a loop's temperature, and trusts it only while a status register says the sensor is whole."""
 
     def __init__(
         self, parameters: Parameters, value: int, status: int, broken: Callable[[int], object]
@@ -52,7 +56,8 @@ class Thermometer:
         self._was_broken = False
 
     async def read(self, degrees: Degrees) -> float:
-        celsius = degrees.celsius(await self._get(self._value))
+        """Return the temperature in °C, or NaN if the sensor is broken."""
+        celsius = degrees.to_celsius(await self._get(self._value))
         broken = bool(self._broken(int(await self._get(self._status))))
         was_broken, self._was_broken = self._was_broken, broken
         if was_broken and not broken:  # it may have mended only after the value was read
@@ -60,7 +65,7 @@ class Thermometer:
         return celsius if not broken and _REAL_C[0] < celsius < _REAL_C[1] else math.nan
 
 
-class Memory:
+class Eeprom:
     """Writes what a controller keeps in its EEPROM: only if it differs, never often, and read back."""
 
     def __init__(self, parameters: Parameters) -> None:
@@ -69,7 +74,10 @@ class Memory:
         self._counted_s = -math.inf
 
     async def store(self, register: int, value: float, within: float = 0.0, *, urgent: bool = False) -> None:
-        """The controller may round the value by `within`. An `urgent` write is never held back."""
+        """Write the value unless it is there already.
+
+        The controller may round the value by `within`. An `urgent` write is never held back.
+        """
         parameters = self._parameters
         if abs(await parameters.get(register) - value) <= min(within, 0.05):
             return
@@ -91,7 +99,7 @@ class Memory:
             )
 
 
-class Loop(Protocol):
+class ControlLoop(Protocol):
     """One zone's control loop, in °C."""
 
     name: str
@@ -99,26 +107,32 @@ class Loop(Protocol):
     falls_back: bool  # and leaves it for a stored one when it is not refreshed
     limits_C: tuple[float, float]
 
-    async def connect(self) -> None: ...
+    async def connect(self) -> None:
+        """Check the controller, and read the settings that the other calls need."""
 
-    async def temperature(self) -> float: ...
+    async def temperature(self) -> float:
+        """Return the measured temperature, or NaN if the sensor is broken."""
 
-    async def working_setpoint(self) -> float: ...
+    async def working_setpoint(self) -> float:
+        """Return the set-point that is in force now, which lags the target during a ramp."""
 
     async def target(self) -> float:
-        """The set-point that its own ramp is going to."""
+        """Return the set-point that the controller's own ramp is going to."""
 
-    async def aim(self, target_C: float, rate_K_s: float | None) -> None:
-        """Has its own ramp go to the target."""
+    async def ramp_to(self, target_C: float, rate_K_s: float | None) -> None:
+        """Have the controller's own ramp go to the target. A rate of None is a step."""
 
     async def select(self, setpoint_C: float) -> None:
         """Puts the streamed set-point in force, at this value."""
 
-    async def stream(self, setpoint_C: float) -> None: ...
+    async def stream(self, setpoint_C: float) -> None:
+        """Send the next value of the streamed set-point. This wears no memory."""
 
     async def set_fallback(self, temperature_C: float, *, at_most: bool = False) -> None:
-        """With `at_most`, one that is lower already is kept."""
+        """Store the set-point for when streaming stops. With `at_most`, a lower one is kept."""
 
-    async def automatic(self) -> None: ...
+    async def automatic(self) -> None:
+        """Take the loop out of manual output, so that it follows its set-point."""
 
-    async def heat_off(self) -> None: ...
+    async def heat_off(self) -> None:
+        """Stop heating, in a way that outlasts this process."""

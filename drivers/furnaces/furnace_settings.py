@@ -22,10 +22,13 @@ class Zone(_Address):
     offset: Annotated[float, settings.unit("K"), Field(ge=-200, le=200)] = 0.0  # above the first zone
 
     def name(self, place: str) -> str:
+        """Return how messages name this zone."""
         return f"{place} unit {self.unit}" + (f" loop {self.loop}" if self.loop > 1 else "")
 
 
 class FurnaceSettings(_Address, Connection):
+    """The rig-file keys of any furnace controller."""
+
     zones: tuple[Zone, ...] = ()
     poll: Seconds = 0.5
 
@@ -34,6 +37,7 @@ class FurnaceSettings(_Address, Connection):
 
     @property
     def all_zones(self) -> tuple[Zone, ...]:
+        """The first zone, which the table itself describes, and then the further ones."""
         first = Zone(unit=self.unit, loop=self.loop, sensor_break_register=self.sensor_break_register)
         return (first, *self.zones)
 
@@ -61,11 +65,15 @@ class FurnaceSettings(_Address, Connection):
 
 
 class ModbusSettings(FurnaceSettings):
+    """The rig-file keys of a furnace controller that speaks Modbus."""
+
     framing: Framing | None = None
 
     @property
     def tcp(self) -> bool:
+        """True for Modbus TCP, which an `address` implies unless `framing` says otherwise."""
         return self.framing == "tcp" if self.framing else bool(self.address)
 
     def units(self, bus: Bus, probe: tuple[int, int]) -> dict[int, Modbus]:
+        """Return a Modbus client for each unit number that the zones use."""
         return {z.unit: Modbus(bus, z.unit, "tcp" if self.tcp else "rtu", probe) for z in self.all_zones}

@@ -8,8 +8,8 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from dogbone.drivers.errors import InstrumentError
-from dogbone.drivers.furnaces.furnace import Controller
-from dogbone.drivers.furnaces.furnace_loop import AGREES_K, DEGREES, Memory, Thermometer
+from dogbone.drivers.furnaces.furnace import LoopFurnace
+from dogbone.drivers.furnaces.furnace_loop import AGREES_K, DEGREES, Eeprom, Thermometer
 from dogbone.drivers.furnaces.furnace_settings import ModbusSettings, Zone
 from dogbone.drivers.transport.bus import Links
 from dogbone.drivers.transport.modbus import Modbus
@@ -81,6 +81,8 @@ class _Registers:
 
 
 class WatlowSettings(ModbusSettings):
+    """The rig-file keys that Watlow controllers share."""
+
     word_order: Literal["low-first", "high-first"] = "low-first"
     degrees: Literal["C", "F"] | None = None
 
@@ -94,7 +96,7 @@ class _Loop:
         self.limits_C = (-math.inf, math.inf)
         self._map, self._stated = registers, settings.degrees
         self._registers = _Registers(modbus, self.name, registers, settings.word_order == "low-first")
-        self._get, self._store = self._registers.get, Memory(self._registers).store
+        self._get, self._store = self._registers.get, Eeprom(self._registers).store
         self._degrees = DEGREES[settings.degrees or "F"]
         self._stepped = False
         # With a broken sensor the value stays at the last good one, so only the error register tells.
@@ -117,14 +119,14 @@ class _Loop:
             self._degrees = DEGREES[found]
         # A set-point in the wrong word order would be read back without complaint.
         for register in (self._map.value, self._map.setpoint):
-            stated, other = map(self._degrees.celsius, await self._registers.both_ways(register))
+            stated, other = map(self._degrees.to_celsius, await self._registers.both_ways(register))
             if not _LIKELY_C[0] < stated < _LIKELY_C[1] and _LIKELY_C[0] < other < _LIKELY_C[1]:
                 raise InstrumentError(
                     f"{self.name}: register {register} reads {stated:.4g} °C, but {other:.4g} °C with its "
                     "words swapped; check word_order"
                 )
         if self._map.limits is not None:
-            low, high = [self._degrees.celsius(await self._get(limit)) for limit in self._map.limits]
+            low, high = [self._degrees.to_celsius(await self._get(limit)) for limit in self._map.limits]
             self.limits_C = low, high
 
     async def temperature(self) -> float:
@@ -133,13 +135,13 @@ class _Loop:
     async def working_setpoint(self) -> float:
         if self._map.ramp is None or self._stepped:
             return await self.target()
-        return self._degrees.celsius(await self._get(self._map.ramp.setpoint))
+        return self._degrees.to_celsius(await self._get(self._map.ramp.setpoint))
 
     async def target(self) -> float:
-        return self._degrees.celsius(await self._get(self._map.setpoint))
+        return self._degrees.to_celsius(await self._get(self._map.setpoint))
 
-    async def aim(self, target_C: float, rate_K_s: float | None) -> None:
-        ramp, shown = self._map.ramp, self._degrees.shown(target_C)
+    async def ramp_to(self, target_C: float, rate_K_s: float | None) -> None:
+        ramp, shown = self._map.ramp, self._degrees.from_celsius(target_C)
         assert ramp is not None
         self._stepped = rate_K_s is None
         if rate_K_s is not None:
@@ -158,7 +160,7 @@ class _Loop:
         await self.stream(setpoint_C)
 
     async def stream(self, setpoint_C: float) -> None:
-        await self._registers.put(self._map.setpoint, self._degrees.shown(setpoint_C))
+        await self._registers.put(self._map.setpoint, self._degrees.from_celsius(setpoint_C))
 
     async def set_fallback(self, temperature_C: float, *, at_most: bool = False) -> None:
         """It has no second set-point to fall back to."""
@@ -174,7 +176,9 @@ class _Loop:
             await self._store(self._map.mode, _OFF, urgent=True)
 
 
-class WatlowPm(Controller):
+class WatlowPm(LoopFurnace):
+    """The driver `watlow-pm`, a `Furnace`."""
+
     class Settings(WatlowSettings):
         data_map: Literal[1, 2]  # no default: one map's control mode is the other's alarm limit
 
@@ -191,7 +195,9 @@ class WatlowPm(Controller):
         super().__init__("Watlow EZ-ZONE PM", settings, bus, loops)
 
 
-class WatlowF4t(Controller):
+class WatlowF4t(LoopFurnace):
+    """The driver `watlow-f4t`, a `Furnace`."""
+
     class Settings(WatlowSettings):
         loops = 4
         tells_sensor_break = False

@@ -16,10 +16,13 @@ Channel = Annotated[int, Field(ge=101, le=399)]  # the slot, then two digits
 
 
 class Thermocouple(Settings):
+    """A scanner channel with a thermocouple on it."""
+
     channel: Channel
     type: Literal["B", "E", "J", "K", "N", "R", "S", "T"]
 
     def commands(self) -> list[str]:
+        """The SCPI commands that set the channel up, with the check for an open circuit."""
         where = f"(@{self.channel})"
         # Without the check, which is off from the factory, a broken thermocouple reads as a temperature.
         return [
@@ -29,35 +32,48 @@ class Thermocouple(Settings):
         ]
 
     def convert(self, reading: float) -> float:
+        """Return the reading as it is, since the scanner gives °C."""
         return reading
 
 
 class Voltage(Settings):
+    """A scanner channel whose reading is (volts - `zero_volts`) × `scale`."""
+
     channel: Channel
     scale: float
     zero_volts: Volts = 0.0
     range: Annotated[Volts, POSITIVE, Field(le=300)] = 10.0
 
     def commands(self) -> list[str]:
+        """The SCPI commands that set the channel up."""
         return [f"CONF:VOLT:DC {self.range:g},(@{self.channel})"]
 
     def convert(self, reading: float) -> float:
+        """Convert volts to the channel's unit."""
         return (reading - self.zero_volts) * self.scale
 
 
 class Displacement(Voltage):
+    """A channel whose scale is a length per volt."""
+
     scale: Annotated[float, unit("mm/V"), SCALE]
 
 
 class Strain(Voltage):
+    """A channel whose scale is a strain per volt."""
+
     scale: Annotated[float, unit("1/V"), SCALE]
 
 
 class Force(Voltage):
+    """A channel whose scale is a force per volt."""
+
     scale: Annotated[float, unit("kN/V"), SCALE]
 
 
 class Inputs(Settings):
+    """The scanner's `inputs`: the test's standard channels that are wired to it."""
+
     temperature: Thermocouple | None = None
     displacement: Displacement | None = None
     strain: Strain | None = None
@@ -65,13 +81,15 @@ class Inputs(Settings):
 
 
 class ScannerSettings(Connection):
+    """The rig-file keys of `keysight-34970a`."""
+
     poll: Seconds = 1.0
     inputs: Inputs = Field(default_factory=Inputs)
     thermocouples: dict[Name, Thermocouple] = Field(default_factory=dict)
 
     @property
     def channels(self) -> dict[str, Thermocouple | Voltage]:
-        """By name, in the order in which they are scanned: rising, whatever order is asked for."""
+        """The channels by name, in rising number: the scanner keeps that order, whatever is asked for."""
         named: dict[str, Thermocouple | Voltage | None] = {
             "temperature_C": self.inputs.temperature,
             "displacement_mm": self.inputs.displacement,
@@ -91,7 +109,10 @@ class ScannerSettings(Connection):
 
 
 class Keysight34970:
-    """A `Meter`. With no inputs it only works relays. It is never reset, as that would open them."""
+    """The driver `keysight-34970a`.
+
+    A `Meter`. With no inputs it only works relays. It is never reset, as that would open them.
+    """
 
     Settings = ScannerSettings
 

@@ -19,6 +19,8 @@ _LINE_CYCLE_S = 0.06  # at 50 Hz a reading takes nearly three times its integrat
 
 
 class NanovoltmeterSettings(Connection):
+    """The rig-file keys that the nanovoltmeters share."""
+
     timeout: Seconds = 3.0
     line_cycles: float = Field(default=5, ge=0.01, le=100)  # the integration time
     range: Annotated[Volts, POSITIVE] = 0.01  # fixed, because a change of range costs time and steps the gain
@@ -109,14 +111,20 @@ class _Nanovoltmeter:
 
 
 class Keithley2182(_Nanovoltmeter):
+    """The driver `keithley-2182a`, a `Voltmeter`."""
+
     _DIALECT = _Dialect("2182", _set_up_2182, ":SENS:CHAN {}", ":READ?")
 
 
 class Keysight34420Settings(NanovoltmeterSettings):
+    """The rig-file keys of `keysight-34420a`."""
+
     line_cycles: float = Field(default=10, ge=0.02, le=100)  # it has no 5
     stop_bits: Literal[1, 2] = 2
 
 
 class Keysight34420(_Nanovoltmeter):
+    """The driver `keysight-34420a`, a `Voltmeter`."""
+
     Settings = Keysight34420Settings
     _DIALECT = _Dialect("34420", _set_up_34420, "ROUT:TERM FRON{}", "READ?", remote_on_serial=True)

@@ -14,6 +14,8 @@ _CHANNEL_LISTS = re.compile(r"E36[23]\d\d[A-Z]")  # such as the E36312A; older m
 
 
 class SupplySettings(Connection):
+    """The rig-file keys of `keysight-e36xx`."""
+
     timeout: Seconds = 3.0
     stop_bits: Literal[1, 2] = 2
     output: int | None = Field(default=None, ge=1, le=3)  # of a supply that has several
@@ -21,6 +23,8 @@ class SupplySettings(Connection):
 
 
 class KeysightE36:
+    """The driver `keysight-e36xx`. `Supply` describes the methods."""
+
     Settings = SupplySettings
 
     def __init__(self, settings: SupplySettings, links: Links) -> None:
@@ -41,7 +45,7 @@ class KeysightE36:
         await self._scpi.command(*map(self._aimed, settings))
 
     async def switch_off(self) -> None:
-        """And reads that back."""
+        """Switch the output off, and read back that it is off."""
         await self._go_remote()
         await self._scpi.write(self._aimed("OUTP 0"))  # first, whatever an old error in the queue may say
         if await self._scpi.number(self._aimed("OUTP?")):
@@ -50,7 +54,7 @@ class KeysightE36:
                 raise InstrumentError(f"{self._scpi.bus.place}: the supply's output stays on")
 
     async def amps(self) -> float:
-        """What really flows, which is less than was set if the supply is at its voltage limit."""
+        """Return the current that flows. At the supply's voltage limit it is less than was set."""
         return await self._scpi.number(self._aimed("MEAS:CURR?"))
 
     async def close(self) -> None:

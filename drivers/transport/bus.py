@@ -32,6 +32,8 @@ class Probe:
 
 
 class Bus:
+    """Sends requests over one link, one at a time. After a failure it opens the link again and clears it."""
+
     def __init__(
         self,
         link: Link,
@@ -55,6 +57,7 @@ class Bus:
 
     @property
     def is_open(self) -> bool:
+        """True while the link is open."""
         return self._open
 
     def wait_at_least(self, timeout_s: float) -> None:
@@ -103,7 +106,7 @@ class Bus:
                 raise await self._failed(error) from error
 
     async def listen(self, timeout_s: float) -> bytes:
-        """What the instrument sends unasked; empty if nothing came in time."""
+        """Return what the instrument sends unasked, or nothing if nothing comes in time."""
         try:
             await self._prepare(None)
             data = await self._read(timeout_s)
@@ -115,6 +118,7 @@ class Bus:
         return data
 
     async def open(self) -> None:
+        """Open the link now, without waiting for the first request."""
         async with self._lock:
             try:
                 await self._prepare(None)
@@ -122,6 +126,7 @@ class Bus:
                 raise await self._failed(error) from error
 
     async def close(self) -> None:
+        """Close the link. The next request opens it again."""
         self._open = False
         with suppress(OSError):
             await self._link.close()
@@ -231,6 +236,7 @@ class Links:
 
     @property
     def places(self) -> list[str]:
+        """Every port and address that the rig uses, as first written."""
         return list(self._places.values())
 
     async def close(self) -> None:

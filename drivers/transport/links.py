@@ -17,25 +17,34 @@ T = TypeVar("T")
 
 
 class Link(Protocol):
-    """Raises `TimeoutError` when nothing comes, and any other `OSError` when the link is gone."""
+    """Moves bytes to and from an instrument.
 
-    async def open(self) -> None: ...
+    Raises `TimeoutError` when nothing comes, and any other `OSError` when the link is gone.
+    """
 
-    async def write(self, data: bytes) -> None: ...
+    async def open(self) -> None:
+        """Open the connection."""
+
+    async def write(self, data: bytes) -> None:
+        """Send these bytes."""
 
     async def read(self, timeout_s: float) -> bytes:
-        """Whatever has arrived, at least one byte."""
+        """Return whatever has arrived, waiting for at least one byte."""
 
-    async def close(self) -> None: ...
+    async def close(self) -> None:
+        """Close the connection. Safe to call twice."""
 
 
 def link_to(connection: Connection) -> Link:
+    """Return the TCP, VISA or serial link that the settings ask for, not yet open."""
     if connection.address:
         return TcpLink(connection)
     return VisaLink(connection) if connection.resource else SerialLink(connection)
 
 
 class TcpLink:
+    """A `Link` over a TCP socket."""
+
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._streams: tuple[asyncio.StreamReader, asyncio.StreamWriter] | None = None
@@ -77,6 +86,8 @@ class Worker:
 
 
 class SerialLink:
+    """A `Link` over a serial port, through pyserial."""
+
     _SLICE_S = 0.02  # changing a port's time-out reconfigures the port, so it stays at this
 
     def __init__(self, connection: Connection) -> None:
@@ -144,7 +155,10 @@ class SerialLink:
 
 
 class VisaLink:
-    """One read is one message: it ends at GPIB's end-of-message, or at a line feed where there is none."""
+    """A `Link` through pyvisa.
+
+    One read is one message: it ends at GPIB's end-of-message, or at a line feed where there is none.
+    """
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection

@@ -21,6 +21,8 @@ class Refused(InstrumentError):
 
 
 class Modbus:
+    """A client for one unit on a bus."""
+
     def __init__(self, bus: Bus, unit: int, framing: Framing, probe: tuple[int, int] | None = None) -> None:
         """`probe` is a register and a word count that the driver uses for no other read.
 
@@ -34,16 +36,20 @@ class Modbus:
         self._probe = self._rtu_probe(*probe) if probe and not self._tcp else None
 
     async def read(self, register: int, words: int) -> bytes:
+        """Return the bytes of `words` holding registers, by function 3."""
         request = struct.pack(">BHH", 3, register, words)
         return await self._ask(request, bytes([3, 2 * words]), 2 * words, attempts=2)
 
     async def write(self, register: int, data: bytes, *, attempts: int = 2) -> None:
-        """Function 16. Data appended to a buffer must not be sent twice, and needs `attempts=1`."""
+        """Write registers by function 16.
+
+        Data that is appended to a buffer must not be sent twice, and needs `attempts=1`.
+        """
         head = struct.pack(">BHH", 16, register, len(data) // 2)
         await self._ask(head + bytes([len(data)]) + data, head, 0, attempts)
 
     async def write_word(self, register: int, value: int) -> None:
-        """Function 6."""
+        """Write one register, by function 6."""
         request = struct.pack(">BHH", 6, register, value & 0xFFFF)
         await self._ask(request, request, 0, attempts=2)
 

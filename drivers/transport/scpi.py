@@ -19,7 +19,7 @@ _QUERY_ERRORS = range(-499, -399)  # on GPIB, what a drained link or an abandone
 
 
 class Scpi:
-    """Replies may end in CR, LF or both."""
+    """A SCPI client for one instrument. Replies may end in CR, LF or both."""
 
     def __init__(self, bus: Bus, terminator: str = "\n") -> None:
         self.bus = bus
@@ -27,7 +27,7 @@ class Scpi:
         self._probe = Probe(self._encode("*IDN?"), _identified)
 
     async def identify(self, *models: str) -> str:
-        """The instrument's identity, whose model must contain one of these."""
+        """Return the instrument's identity. Raises `InstrumentError` unless its model has one of `models`."""
         identity = await self._ask("*IDN?", _identity)
         if models and not any(model.upper() in identity.split(",")[1].upper() for model in models):
             raise InstrumentError(
@@ -55,7 +55,7 @@ class Scpi:
         return await self._errors(attempts=2)
 
     async def choice(self, query: str, *answers: str) -> str:
-        """A reply that must be one of these."""
+        """Send a query and return its reply, which must be one of `answers`."""
 
         def convert(text: str) -> str:
             if text not in answers:
@@ -65,10 +65,12 @@ class Scpi:
         return await self._ask(query, convert)
 
     async def number(self, query: str, *, timeout_s: float | None = None) -> float:
-        """NaN for an overload."""
+        """Send a query and return its one number, or NaN for an overload."""
         return (await self.numbers(query, 1, timeout_s=timeout_s))[0]
 
     async def numbers(self, query: str, count: int, *, timeout_s: float | None = None) -> list[float]:
+        """Send a query and return its `count` numbers, with NaN for each overload."""
+
         def convert(text: str) -> list[float]:
             fields = text.split(",")
             if len(fields) != count or not all(_NUMBER.fullmatch(field) for field in fields):

@@ -24,7 +24,10 @@ _OVERWRITTEN, _NOT_YET, _STARVED, _NO_ROOM = -200279, -200284, -200290, -200292
 
 
 class Daqmx:
-    """Has ai0 to ai15, ao0 (the external command) and port0/line0 to line7."""
+    """A simulated device, which also stands in for the `nidaqmx` package.
+
+    Has ai0 to ai15, ao0 (the external command) and port0/line0 to line7.
+    """
 
     constants, errors, types = constants, errors, types
 
@@ -45,6 +48,7 @@ class Daqmx:
         servo.commander = self.catch_up
 
     def unplug(self, duration_s: float) -> None:
+        """Make every call fail for a while, as when the USB cable is pulled."""
         self._unplugged_until_s = now() + duration_s
 
     def state(self) -> dict[str, Any]:
@@ -52,13 +56,14 @@ class Daqmx:
         return {"volts": self.panel.volts, "lines": self.panel.lines, "watched": self.watchdog is not None}
 
     def restore(self, state: dict[str, Any]) -> None:
-        """The tasks died with their process, and the watchdog has expired."""
+        """Go back to a saved state. Its tasks died with their process, so the watchdog has expired."""
         self.panel.volts, self.panel.lines = state["volts"], state["lines"]
         if state["watched"] and (line := self.panel.cabling.interlock_line) is not None:
             self.locked = True
             self.set_lines({line: False})
 
     def catch_up(self) -> None:
+        """Simulate the scans and the watchdog up to the present time."""
         if (watchdog := self.watchdog) is not None and not self.locked and watchdog.due_s <= now():
             self._scan_until(watchdog.due_s)
             self._servo.hold_until(watchdog.due_s)
@@ -66,29 +71,32 @@ class Daqmx:
             self.set_lines(watchdog.levels)
         self._scan_until(now())
 
-    def reach(self) -> None:
-        """Every call to the device starts here."""
+    def begin_call(self) -> None:
+        """Begin a call to the device: catch up, and raise `DaqError` if it is unplugged."""
         self.catch_up()
         if now() < self._unplugged_until_s:
             raise errors.DaqError("The device is not present.", _NO_DEVICE)
 
     def number(self, channel: str, kind: str, count: int) -> int:
+        """Return the number of a physical channel, or raise `DaqError` if the device has no such channel."""
         for number in range(count):
             if channel == f"{self.name}/{kind}{number}":
                 return number
         raise errors.DaqError(f"Physical channel {channel} does not exist on this device.", _NO_CHANNEL)
 
     def running(self, kind: str) -> "Task | None":
+        """Return the running task of this kind, such as "ai", if there is one."""
         return next((task for task in self.tasks if task.kind == kind and task.running), None)
 
     def set_lines(self, levels: dict[int, bool], volts: float | None = None) -> None:
+        """Set digital outputs, and with `volts` the analogue command too."""
         lines = self.panel.lines
         for line, high in levels.items():
             lines = lines & ~(1 << line) | high << line
         self.panel.drive(self.panel.volts if volts is None else volts, lines)
 
     def _device(self, name: str) -> SimpleNamespace:
-        self.reach()
+        self.begin_call()
         if name != self.name:
             raise errors.DaqError(f"Device identifier {name} is invalid.", _NO_DEVICE)
         return SimpleNamespace(product_type="PCIe-6321", serial_num=0x1A2B3C4)
@@ -121,7 +129,10 @@ class Daqmx:
 
 
 class Task:
-    """It is its own channel collections, timing, streams and trigger."""
+    """Stands in for `nidaqmx.Task`, whose manual describes the methods.
+
+    It also serves as its own channel collections, timing, streams and trigger.
+    """
 
     def __init__(self, device: Daqmx) -> None:
         device.tasks.append(self)
@@ -220,7 +231,7 @@ class Task:
             self._device.set_lines({self.numbers[0]: bool(data)})
 
     def generate(self, count: int) -> Array:
-        """Unless it is told not to, it repeats its buffer for ever."""
+        """Return the next output voltages. Unless told not to, the device repeats its buffer for ever."""
         values = [self._device.panel.volts]
         while self.queue and len(values) <= count:
             values.append(self.queue.popleft())
@@ -236,12 +247,14 @@ class Task:
         self.numbers.append(number)
 
     def _check(self) -> None:
-        self._device.reach()
+        self._device.begin_call()
         if self.error:
             raise errors.DaqError("The application has not kept up with the device.", self.error)
 
 
 class WatchdogTask:
+    """Stands in for `nidaqmx.system.watchdog.WatchdogTask`, whose manual describes the methods."""
+
     def __init__(self, device: Daqmx, device_name: str, *, timeout: float = 10) -> None:
         device.system.Device(device_name)
         self._device, self._timeout_s = device, timeout
@@ -250,7 +263,7 @@ class WatchdogTask:
 
     @property
     def expired(self) -> bool:
-        self._device.reach()
+        self._device.begin_call()
         return self._device.locked
 
     def cfg_watchdog_do_expir_states(self, expiration_states: list[Any]) -> None:
@@ -267,7 +280,7 @@ class WatchdogTask:
         self.due_s = now() + self._timeout_s
 
     def clear_expiration(self) -> None:
-        self._device.reach()
+        self._device.begin_call()
         self._device.locked, self._device.watchdog = False, None
 
     def close(self) -> None:

@@ -15,7 +15,9 @@ _NOISE = 2e-5  # of full scale
 
 
 class Instron:
-    """`gpib` takes each write as one message. `port` is for sockets: its messages end in CR LF.
+    """A simulated Instron controller.
+
+    `gpib` takes each write as one message. `port` is for sockets: its messages end in CR LF.
 
     As on the real one, a command that is not wrapped, or not understood, trips the hydraulics.
     """

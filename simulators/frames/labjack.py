@@ -30,7 +30,10 @@ _CHUNK = 4096
 
 
 class T7:
-    """Serves `commands` (port 502) and `stream` (port 702). Its DAC0 is the controller's external command."""
+    """A simulated LabJack T7.
+
+    Serves `commands` (port 502) and `stream` (port 702). Its DAC0 is the controller's external command.
+    """
 
     def __init__(
         self,
@@ -61,31 +64,34 @@ class T7:
 
     @property
     def watchdog_armed(self) -> bool:
+        """True if the host has switched the watchdog on."""
         return bool(self._values.get(t7.DOG_ENABLE))
 
     def lose_scans(self, count: int) -> None:
-        """Its buffer overflows, and the next scans are lost."""
+        """Lose the next scans, as when the device's buffer overflows."""
         self.catch_up()
         self._packer.to_lose += count
 
     def drop_link(self, duration_s: float) -> None:
+        """Cut both connections for a while. The device itself goes on."""
         self.catch_up()
         self.commands.drop(duration_s)
         self.stream.drop(duration_s)
 
     def power_cycle(self, duration_s: float = 1.0) -> None:
-        """It comes back with 0 V on its DACs and every line an input."""
+        """Switch the device off for a while. It comes back with 0 V on its DACs and every line an input."""
         self._servo.catch_up()
         self.drop_link(duration_s)
         self._power_up()
         self._drive()
 
     def catch_up(self) -> None:
+        """Simulate the scans and the watchdog up to the present time."""
         while (due_s := self._watchdog_due_s) is not None and due_s <= now():
             self._scan_until(due_s)
             self._servo.hold_until(due_s)
             self._watchdog_due_s = None  # it would only do the same again, until it is fed
-            self._bite()
+            self._fire_watchdog()
         self._scan_until(now())
 
     def read(self, register: int, words: int) -> bytes:
@@ -225,7 +231,7 @@ class T7:
     def _feed(self) -> None:
         self._watchdog_due_s = now() + self._values.get(t7.DOG_TIMEOUT, 0) if self.watchdog_armed else None
 
-    def _bite(self) -> None:
+    def _fire_watchdog(self) -> None:
         values = self._values
         if values.get(t7.DOG_LINES):
             affected = ~int(values.get(t7.DOG_INHIBIT, 0))

@@ -21,6 +21,7 @@ OUT_FULL, BAD_OUT_TARGET, ALREADY_STOPPED = 2613, 2614, 2620
 
 
 def series(first: int, count: int, step: int = 2) -> range:
+    """Return the addresses of `count` registers that lie `step` apart."""
     return range(first, first + count * step, step)
 
 

@@ -12,7 +12,10 @@ from dogbone.simulators.transport.wire import Send
 
 @dataclass
 class OutBuffer:
-    """Updates queue up. When the last is used up, its final values repeat for ever, host or no host."""
+    """The values that a T7 clocks out to one output.
+
+    Updates queue up. When the last is used up, its final values repeat for ever, host or no host.
+    """
 
     written: list[float] = field(default_factory=list)
     queued: list[float] = field(default_factory=list)
@@ -20,14 +23,17 @@ class OutBuffer:
 
     @property
     def settled(self) -> bool:
+        """True if the output will not change any more."""
         return not self.queued and len(self.loop) <= 1
 
     def commit(self, loop_size: int) -> None:
+        """Queue the values that were written. The last `loop_size` of them will repeat."""
         self.queued += self.written
         self.loop = self.written[-loop_size:] if loop_size else []
         self.written = []
 
     def take(self, count: int) -> Array | None:
+        """Return the next `count` values, or None if it has none."""
         values, self.queued = self.queued[:count], self.queued[count:]
         if short := count - len(values):
             if not (loop := self.loop or values[-1:]):
@@ -38,6 +44,8 @@ class OutBuffer:
 
 
 class Packer:
+    """Packs scans into stream packets, and marks lost scans as a T7 does."""
+
     def __init__(self, samples: int) -> None:
         self.to_lose = 0  # scans that the buffer will have no room for
         self._size = 2 * samples
@@ -48,10 +56,11 @@ class Packer:
 
     @property
     def samples_short(self) -> int:
-        """How many more it takes to fill a packet."""
+        """The number of samples that the next packet still lacks."""
         return (self._size - len(self._buffer)) // 2
 
     def add(self, scans: NDArray[np.uint16], send: Send) -> None:
+        """Add scans, and send each packet that they fill."""
         if self.to_lose:
             lost = min(self.to_lose, len(scans))
             self.to_lose, self._lost, scans = self.to_lose - lost, self._lost + lost, scans[lost:]

@@ -14,7 +14,10 @@ _KEPT = ("gauge", "speed_mm_min", "lower_mm", "upper_mm", "limit_mode", "inches"
 
 
 class Mark10:
-    """It has no watchdog: a moving crosshead runs to its limit, or to the end of the column."""
+    """A simulated stand.
+
+    It has no watchdog: a moving crosshead runs to its limit, or to the end of the column.
+    """
 
     def __init__(self, servo: Servo, rng: np.random.Generator, *, noise_N: float = 0.1) -> None:
         self.port = Port(self._answerer)

@@ -17,7 +17,9 @@ _KEPT = ("mode", "set_point", "ramp", "external", "tripped", "dead_weight", "str
 
 
 class Servo:
-    """Starts in force control at zero force, on the console's set point.
+    """A simulated controller and actuator, which load a specimen.
+
+    Starts in force control at zero force, on the console's set point.
 
     Call `catch_up` before reading its state, or the specimen's.
     """
@@ -50,16 +52,19 @@ class Servo:
         self._lag_s, self._step_s = lag_s, step_s
 
     def catch_up(self) -> None:
+        """Simulate the machine, and the device that commands it, up to the present time."""
         if self.commander is not None:
             self.commander()
         self.hold_until(now())
 
     def feedback(self, mode: Mode) -> float:
+        """Return the reading that the loop controls in this mode."""
         if mode == "strain":
             return self.specimen.strain + self.strain_offset
         return self.specimen.force_kN if mode == "force" else self.specimen.displacement_mm
 
     def trip(self, reason: str = "the hydraulics tripped") -> None:
+        """Stop the machine now, as its own limits or its hydraulics would."""
         self.catch_up()
         self.shut_off(reason)
 
@@ -88,12 +93,15 @@ class Servo:
         self.mode, self.set_point, self.external, self.dead_weight = "force", force_kN, False, True
 
     def transfer(self, mode: Mode) -> None:
+        """Change mode without a bump: the set point becomes the new mode's present feedback."""
         self.mode, self.set_point, self.ramp = mode, self.feedback(mode), None
 
     def ramp_to(self, target: float, duration_s: float) -> None:
+        """Start a ramp of the controller's own set point."""
         self.ramp = [now(), now() + duration_s, self.set_point, target]
 
     def shut_off(self, reason: str) -> None:
+        """Stop the machine at the time that the simulation has reached. The first reason is kept."""
         self.tripped, self.external, self.ramp = self.tripped or reason, False, None
 
     def hold_until(self, time_s: float) -> None:
@@ -109,7 +117,10 @@ class Servo:
             self.run(self.time_s + span_s * (np.arange(1, steps + 1) / steps) ** 2)
 
     def run(self, times_s: Array, targets: Array | None = None) -> Array:
-        """The `SIGNALS` at these rising times. Each target holds over the interval that ends at its time."""
+        """Advance the machine to these rising times, and return the `SIGNALS` at each.
+
+        Each target holds over the interval that ends at its time.
+        """
         count = len(times_s)
         if self.time_s is None:
             self.time_s = float(times_s[0])

@@ -33,7 +33,10 @@ class Cabling:
 
 
 class Panel:
-    """The operator turns the external command on, and with it the interlock, once the command matches."""
+    """Joins a device's terminals to the servo controller.
+
+    The operator turns the external command on, and with it the interlock, once the command matches.
+    """
 
     def __init__(self, servo: Servo, cabling: Cabling, rng: np.random.Generator) -> None:
         self.servo, self.cabling = servo, cabling
@@ -48,7 +51,7 @@ class Panel:
         return 0 if ok_line is None or self.servo.tripped else 1 << ok_line
 
     def drive(self, volts: float, lines: int) -> None:
-        """The device's outputs change, at the time up to which the servo has run."""
+        """Change the device's outputs, at the time that the servo's simulation has reached."""
         servo, cabling = self.servo, self.cabling
         changed, self.volts, self.lines = lines ^ self.lines, volts, lines
         for line, switch in cabling.switches.items():

@@ -75,7 +75,7 @@ def _check(body: bytes) -> bytes:
 
 
 def bisynch(furnace: Furnace, *, decimals: int = 1, fahrenheit: bool = False) -> Port:
-    """One controller for each zone, at addresses 1, 2 and so on."""
+    """Return a port with one simulated controller for each zone, at addresses 1, 2 and so on."""
     units = {
         zone + 1: _Unit(Parameters(furnace, zone, "2400", decimals=decimals, fahrenheit=fahrenheit))
         for zone in range(furnace.zones)

@@ -85,6 +85,7 @@ class Parameters:
         }
 
     def get(self, register: int) -> float:
+        """Read a parameter. Raises `Refusal` if this model lacks the register."""
         if register not in self.known:
             raise Refusal(BAD_ADDRESS)
         loop = self._furnace.loop(self._zone)
@@ -116,6 +117,7 @@ class Parameters:
         return celsius * self._scale + self._zero
 
     def put(self, register: int, value: float) -> None:
+        """Write a parameter, with its effect on the control loop."""
         before = self.get(register)
         loop = self._furnace.loop(self._zone)
         celsius = (value - self._zero) / self._scale

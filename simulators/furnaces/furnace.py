@@ -18,7 +18,10 @@ _WANDER_PERIODS_S = (5_400.0, 86_400.0)  # the mains and the day
 
 @dataclass(frozen=True)
 class Heater:
-    """dT/dt = heating × power − (T − room) / time constant, with the tuning of its controller."""
+    """How fast a furnace heats and cools.
+
+    dT/dt = heating × power − (T − room) / time constant, with the tuning of its controller.
+    """
 
     heating_K_s: float  # at full power, from cold
     still_s: float  # time constant of cooling in still air
@@ -35,7 +38,7 @@ INDUCTION = Heater(20.0, 200.0, 50.0, 0.1, 0.4, 0.9, 0.3, 0.125)
 
 
 @dataclass(slots=True)
-class Loop:
+class Zone:
     """One zone and its control loop. Change it only through `Furnace.loop`, which catches up first."""
 
     local_C: float = 0.0
@@ -59,10 +62,12 @@ class Loop:
 
     @property
     def target_C(self) -> float:
+        """The set-point that is selected: the remote or the local one."""
         return self.remote_C if self.remote else self.local_C
 
     @property
     def heats(self) -> bool:
+        """True if the zone has power, or is set to have it."""
         if self.manual is not None:
             return self.welded or self.manual > 0
         return self.stuck or max(self.local_C, self.target_C, self.working_C) > ROOM_C + 5
@@ -79,7 +84,9 @@ class Loop:
 
 
 class Furnace:
-    """The specimen is in the first zone. Zones do not heat each other.
+    """A simulated furnace with one or more zones.
+
+    The specimen is in the first zone. Zones do not heat each other.
 
     The loops are sampled on a fixed grid, so the temperature does not depend on when it is looked at.
     """
@@ -99,13 +106,14 @@ class Furnace:
         self.eeprom_writes = 0  # by all of its controllers
         self._rng, self._heater, self._wander_K, self._noise_K = rng, heater, wander_K, noise_K
         self._phases: list[float] = rng.uniform(0, 2 * math.pi, 2).tolist()
-        self._loops = [Loop() for _ in range(zones)]
+        self._loops = [Zone() for _ in range(zones)]
         self._air = False
         self._time_s: float | None = None  # the end of the step under way
         self._times: list[list[float]] = []
         self._history: list[list[tuple[float, float]]] = []  # true and sensed, at those times
 
-    def loop(self, zone: int = 0) -> Loop:
+    def loop(self, zone: int = 0) -> Zone:
+        """Simulate up to the present time, and return a zone's loop to read or change."""
         self._advance()
         return self._loops[zone]
 
@@ -137,15 +145,18 @@ class Furnace:
         return any(loop.heats for loop in self._loops)
 
     def set_air(self, on: bool) -> None:
+        """Switch the cooling air on or off."""
         self._advance()
         self._air = on
 
     def break_thermocouple(self, zone: int = 0, broken: bool = True) -> None:
-        """The loop's output goes to zero unless it is in manual."""
+        """Break or mend a zone's thermocouple. The loop's output goes to zero unless it is in manual."""
         self.loop(zone).broken = broken
 
     def run_away(self, zone: int = 0, *, welded: bool = False) -> None:
-        """The loop's automatic output sticks at full power, whatever the set-point.
+        """Make a zone overheat.
+
+        The loop's automatic output sticks at full power, whatever the set-point.
 
         Manual mode still overrides it, unless the power switch itself is `welded`.
         """
@@ -163,8 +174,8 @@ class Furnace:
         }
 
     def restore(self, state: dict[str, Any]) -> None:
-        """The furnace has run on by itself from the time of the state until now."""
-        self._loops = [Loop(**deepcopy(loop)) for loop in state["loops"]]
+        """Go back to a saved state, and let the furnace run on by itself from then until now."""
+        self._loops = [Zone(**deepcopy(loop)) for loop in state["loops"]]
         self._air, self._phases = state["air"], state["phases"]
         self.eeprom_writes = state["eeprom_writes"]
         self._begin(state["time_s"])

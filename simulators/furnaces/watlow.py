@@ -116,7 +116,10 @@ def watlow(
     fahrenheit: bool = True,
     low_first: bool = True,
 ) -> Port:
-    """A PM for each zone, as units 1, 2 and so on; or one F4T, as unit 1, with a loop for each."""
+    """Return a port with simulated controllers.
+
+    A PM for each zone, as units 1, 2 and so on; or one F4T, as unit 1, with a loop for each.
+    """
     units: dict[int, dict[int, tuple[_Loop, str]]] = {}
     for zone in range(furnace.zones):
         loop = _Loop(furnace, zone, fahrenheit)

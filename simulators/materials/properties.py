@@ -48,6 +48,8 @@ class Fatigue(_Section):
 
 
 class Properties(NamedTuple):
+    """A material's properties at one temperature."""
+
     modulus_MPa: float
     thermal_strain: float
     expansion_per_K: float
@@ -89,7 +91,7 @@ class Material(_Section):
         return self
 
     def at(self, temperature_C: float) -> Properties:
-        """Straight lines between the listed temperatures, and level beyond them."""
+        """Return the properties at a temperature: linear between the listed ones, and level beyond them."""
 
         def value(values: list[float], at_C: float = temperature_C) -> float:
             return values[0] if len(values) == 1 else float(np.interp(at_C, self.temperature_C, values))

@@ -16,12 +16,14 @@ _EMF_PERIODS_S = (3 * 3600.0, 24 * 3600.0)  # the room's air conditioning, and t
 
 
 def resistivity_ohm_m(temperature_C: float) -> float:
-    """Typical of a low-alloy steel."""
+    """Return an electrical resistivity that is typical of a low-alloy steel."""
     return 0.22e-6 + 0.95e-9 * (temperature_C - ROOM_C)
 
 
 class Circuit:
-    """Probe 1 spans the crack, and probe 2, the reference, an equal length of sound metal.
+    """The current through a cracked specimen, and the potentials that it causes.
+
+    Probe 1 spans the crack, and probe 2, the reference, an equal length of sound metal.
 
     Each has a thermal EMF that drifts within `emf_V` of zero. `noise_V` is that of a one-cycle reading.
     """
@@ -48,22 +50,27 @@ class Circuit:
 
     @property
     def supplied_A(self) -> float:
+        """The current that flows, which is none once the specimen has broken."""
         return 0.0 if self._specimen.broken else min(self._wanted_A, self._limit_V / _LEADS_OHM)
 
     @property
     def supplied_V(self) -> float:
+        """The voltage at the supply's terminals."""
         return self._limit_V if self._specimen.broken else self.supplied_A * _LEADS_OHM
 
     def supply(self, current_A: float, limit_V: float) -> None:
+        """Set the supply's current and its voltage limit."""
         self._change()
         self._wanted_A, self._limit_V = current_A, limit_V
 
     def reverse(self, on: bool) -> None:
+        """Switch the relay that reverses the current."""
         if on != self._reversed:
             self._change()
             self._reversed = on
 
     def ohms(self, probe: int, temperature_C: float) -> float:
+        """Return the specimen's resistance between a pair of probes."""
         outline = self._specimen.outline
         sheet = resistivity_ohm_m(temperature_C) / (outline.thickness_mm / 1000)
         if probe == 2:
@@ -71,6 +78,7 @@ class Circuit:
         return self.gain * sheet * 4 / (math.pi * outline.tips) * self._curve(self._specimen.crack_mm)
 
     def volts(self, probe: int, line_cycles: float = 1.0) -> float:
+        """Return one reading of a pair of probes, with thermal EMF and noise."""
         time_s = now()
         if probe == 1 and time_s < self.lead_off_until_s:
             return 3e-3 + 2e-3 * self._rng.standard_normal()  # an open input floats

@@ -25,7 +25,10 @@ class _Setup:
 
 
 class Scanner:
-    """Each source gives °C if its channel is set up for a thermocouple, else volts; NaN is an open input."""
+    """A simulated scanner.
+
+    Each source gives °C if its channel is set up for a thermocouple, else volts; NaN is an open input.
+    """
 
     def __init__(
         self,
@@ -58,7 +61,7 @@ class Scanner:
         ).port
 
     def restart(self) -> None:
-        """Forgets its set-up and opens its relays."""
+        """Forget the set-up and open the relays, as after a power cut."""
         self._setups, self._scan = {}, []
         self._switch(sorted(self.closed), False)
 

@@ -14,7 +14,10 @@ _OVER_RANGE = 1.2
 
 
 class Nanovoltmeter:
-    """`model` is "2182a" or "34420a". The 2182A starts with its digital filter on: a mean of two readings."""
+    """A simulated nanovoltmeter.
+
+    `model` is "2182a" or "34420a". The 2182A starts with its digital filter on: a mean of two readings.
+    """
 
     def __init__(self, model: str, volts: Input, *, terminator: str = "\n") -> None:
         self.overflow_until_s = -math.inf
@@ -33,7 +36,7 @@ class Nanovoltmeter:
         self.port = Scpi(identity, shared | own, terminator=terminator).port
 
     def reset(self) -> None:
-        """As after a power cut."""
+        """Go back to the settings that it has after a power cut."""
         self._channel, self._line_cycles, self._last_V = 1, 5.0 if self._keithley else 10.0, 0.0
         self._ranges_V = {1: 100.0, 2: 10.0}
         self._filtered = dict.fromkeys((1, 2), self._keithley)

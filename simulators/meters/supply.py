@@ -7,13 +7,18 @@ from dogbone.simulators.transport.scpi import Command, Scpi, ScpiError, boolean,
 
 
 class Load(Protocol):
-    @property
-    def supplied_A(self) -> float: ...
+    """What a supply's output is wired to."""
 
     @property
-    def supplied_V(self) -> float: ...
+    def supplied_A(self) -> float:
+        """The current that flows."""
 
-    def supply(self, current_A: float, limit_V: float) -> None: ...
+    @property
+    def supplied_V(self) -> float:
+        """The voltage at the supply's terminals."""
+
+    def supply(self, current_A: float, limit_V: float) -> None:
+        """Take the supply's new current and voltage limit."""
 
 
 # The most volts and amperes of output 1, which has the load, and how an output is named.
@@ -21,6 +26,8 @@ _MODELS = {"E3633A": (8.0, 20.0, None), "E3631A": (6.0, 5.0, "selected"), "E3631
 
 
 class Supply:
+    """A simulated power supply, whose first output drives a `Load`."""
+
     def __init__(self, load: Load, model: str = "E3633A", *, terminator: str = "\n") -> None:
         self._load = load
         most_V, most_A, self._naming = _MODELS[model]
@@ -43,6 +50,7 @@ class Supply:
 
     @property
     def on(self) -> bool:
+        """True if the first output is switched on."""
         return bool(self._outputs[0]["on"])
 
     def state(self) -> dict[str, Any]:

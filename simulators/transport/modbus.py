@@ -11,17 +11,25 @@ BAD_FUNCTION, BAD_ADDRESS, BAD_VALUE, DEVICE_FAILURE = 1, 2, 3, 4
 
 
 class Refusal(Exception):
+    """Raised by a simulated unit, to answer with a Modbus exception code."""
+
     def __init__(self, code: int) -> None:
         self.code = code
 
 
 class Registers(Protocol):
-    def read(self, register: int, words: int) -> bytes: ...
+    """A simulated Modbus unit."""
 
-    def write(self, register: int, data: bytes, function: int) -> None: ...
+    def read(self, register: int, words: int) -> bytes:
+        """Return the bytes of `words` registers."""
+
+    def write(self, register: int, data: bytes, function: int) -> None:
+        """Write registers. `function` is the request's Modbus function code."""
 
 
 def tcp(units: Mapping[int, Registers]) -> Answerer:
+    """Return a port on which these units answer in Modbus TCP."""
+
     def answerer(send: Send) -> Send:
         pending = b""
 
@@ -40,7 +48,7 @@ def tcp(units: Mapping[int, Registers]) -> Answerer:
 
 
 def rtu(units: Mapping[int, Registers]) -> Answerer:
-    """A bad CRC or another unit's address gets silence."""
+    """Return a port on which these units answer in Modbus RTU. A bad CRC or another address gets silence."""
 
     def answerer(send: Send) -> Send:
         pending = b""

@@ -34,7 +34,9 @@ Command = Callable[[list[str]], str | Slow | None]
 
 
 class Scpi:
-    """Commands are keyed as manuals print them: `[SENSe:]VOLTage[:DC]:NPLCycles?`, `CHANnel[1]`.
+    """A simulated SCPI instrument.
+
+    Commands are keyed as manuals print them: `[SENSe:]VOLTage[:DC]:NPLCycles?`, `CHANnel[1]`.
 
     Each is given its arguments, and returns its reply if it has one.
     """
@@ -110,12 +112,12 @@ class Scpi:
 
 
 def reading(value: float) -> str:
-    """As meters send it. NaN is an overload."""
+    """Format a reading as meters send it. NaN becomes an overload."""
     return f"{value:+.8E}" if math.isfinite(value) else OVERLOAD
 
 
 def number(arguments: list[str], low: float = -math.inf, high: float = math.inf) -> float:
-    """The first argument."""
+    """Return a command's first argument as a number from `low` to `high`, or raise `ScpiError`."""
     try:
         value = float(_first(arguments))
     except ValueError:
@@ -126,7 +128,7 @@ def number(arguments: list[str], low: float = -math.inf, high: float = math.inf)
 
 
 def boolean(arguments: list[str]) -> bool:
-    """The first argument."""
+    """Return a command's first argument as on or off, or raise `ScpiError`."""
     if (word := _first(arguments).upper()) not in ("ON", "1", "OFF", "0"):
         raise ScpiError
     return word in ("ON", "1")

@@ -23,10 +23,12 @@ class Port:
 
     @property
     def down(self) -> bool:
+        """True while the link is cut."""
         return now() < self._down_until
 
     @property
     def connected(self) -> bool:
+        """True if a host has a connection open."""
         return bool(self._calls)
 
     def drop(self, duration_s: float) -> None:
@@ -36,6 +38,7 @@ class Port:
             call.hang_up()
 
     def call(self, deliver: Send, hung_up: Callable[[], None]) -> "Call":
+        """Open a connection. `deliver` gets the instrument's bytes, and `hung_up` is called at its end."""
         if self.down:
             raise ConnectionRefusedError("the link is down")
         call = Call(self, self._answerer, deliver, hung_up, self._calls.remove)
@@ -60,6 +63,7 @@ class Call:
         self.receive = answerer(self._send)
 
     def hang_up(self) -> None:
+        """End the connection, and tell the host."""
         if self.alive:
             self.alive = False
             self._forget(self)
@@ -88,7 +92,7 @@ class Call:
 
 
 class MemoryLink:
-    """The host's end of a cable that never leaves the process.
+    """A driver's `Link` to a simulated port in the same process.
 
     A serial line has no connections: with `serial`, a reply held back outlives closing and opening.
     """
