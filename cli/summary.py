@@ -7,8 +7,10 @@ import textwrap
 from typing import Any
 
 from dogbone.cli.output import show, show_json
-from dogbone.daq.base.channels import amount, label
+from dogbone.daq.base.quantities import uncapitalised
 from dogbone.daq.base.text import span
+from dogbone.daq.kinds.views import view_of
+from dogbone.daq.spec.view import View
 
 _SAID_APART = {"kind", "name", "status", "reason", "duration_s", "half_life", "channels", "warnings"}
 _SAID_APART |= {"failure_cycle", "failure_rule", "failure_line", "peak_column", "run_out", "record"}
@@ -17,9 +19,11 @@ _HALF_LIFE = ("stress_max_MPa", "stress_min_MPa", "strain_range", "plastic_strai
 
 
 def show_summary(summary: dict[str, Any], as_json: bool = False) -> None:
+    """Print a summary as JSON, or as a line in words for each result."""
     if as_json:
         show_json(summary)
         return
+    view = view_of(summary["kind"])
     rows = [("test", " ".join(filter(None, (summary["kind"], summary["name"] and f"({summary['name']})"))))]
     by_rule = summary["failure_cycle"] and str(summary["failure_rule"]) in str(summary["reason"])
     rows.append(
@@ -32,15 +36,26 @@ def show_summary(summary: dict[str, Any], as_json: bool = False) -> None:
     elif summary["cycles"] and summary["failure_rule"]:
         rows.append(("life", f"not reached (the rule: {summary['failure_rule']})"))
     rows += [
-        _row(key, value) for key, value in summary.items() if key not in _SAID_APART and value is not None
+        _row(view, key, value)
+        for key, value in summary.items()
+        if key not in _SAID_APART and value is not None
     ]
     if middle := summary["half_life"]:
         keys = [key for key in _HALF_LIFE if middle.get(key) is not None] or ["force_max_kN", "force_min_kN"]
         rows.append(("half life", f"cycle {middle['cycle']}"))
-        rows += [(f"  {label(key)}", amount(key, middle[key])) for key in keys if middle.get(key) is not None]
+        rows += [
+            (f"  {_label(view, key)}", _words(view, key, middle[key]))
+            for key in keys
+            if middle.get(key) is not None
+        ]
     for channel, ends in summary["channels"].items():
         if not _LEFT_TO_JSON.search(channel):
-            rows.append((label(channel), f"{amount(channel, ends['min'])} to {amount(channel, ends['max'])}"))
+            rows.append(
+                (
+                    _label(view, channel),
+                    f"{_words(view, channel, ends['min'])} to {_words(view, channel, ends['max'])}",
+                )
+            )
     rows += [("warning", warning) for warning in summary["warnings"]]
     width = max(len(name) for name, _ in rows)
     room = max(30, shutil.get_terminal_size().columns - width - 2) if sys.stdout.isatty() else sys.maxsize
@@ -48,16 +63,20 @@ def show_summary(summary: dict[str, Any], as_json: bool = False) -> None:
     show("\n".join(f"{name:<{width}}  {under.join(textwrap.wrap(text, room))}" for name, text in rows))
 
 
-def _row(key: str, value: Any) -> tuple[str, str]:
-    return label(key), _words(key, value)
+def _label(view: View, key: str) -> str:
+    return uncapitalised(view.quantity(key).label)
 
 
-def _words(key: str, value: Any) -> str:
+def _row(view: View, key: str, value: Any) -> tuple[str, str]:
+    return _label(view, key), _words(view, key, value)
+
+
+def _words(view: View, key: str, value: Any) -> str:
     if isinstance(value, dict):
-        return ", ".join(" ".join(_row(name, item)) for name, item in value.items() if item is not None)
+        return ", ".join(" ".join(_row(view, name, item)) for name, item in value.items() if item is not None)
     if isinstance(value, list):
         more = f"; and {len(value) - 8} more" if len(value) > 8 else ""
-        return "; ".join(_words(key, item) for item in value[:8]) + more
+        return "; ".join(_words(view, key, item) for item in value[:8]) + more
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return amount(key, value) if isinstance(value, float) else str(value)
+    return view.quantity(key).in_words(value) if isinstance(value, int | float) else str(value)

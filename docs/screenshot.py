@@ -29,7 +29,7 @@ BRAILLE_DOTS = ((0, 0), (0, 1), (0, 2), (1, 0), (1, 1), (1, 2), (0, 3), (1, 3))
 async def picture(record: Path) -> str:
     screen = RecordScreen(record)
     async with Watch(screen).run_test(size=SIZE) as pilot:
-        while not (screen.view and screen.view.complete):
+        while not (screen.snapshot and screen.snapshot.complete):
             await pilot.pause(0.05)
         await pilot.pause(0.3)
         return pilot.app.export_screenshot(title="dogbone demo", simplify=True)

@@ -10,56 +10,32 @@ from matplotlib.ticker import MaxNLocator
 
 from dogbone.analysis.blocks import Array, Block
 from dogbone.analysis.extremes import thin
+from dogbone.daq.spec.view import View
 from dogbone.reports import style
 from dogbone.reports.content import Picture
 from dogbone.reports.evidence import BUCKET
-from dogbone.reports.words import SYMBOLS
 
 _HALF_PAGE = (4.3, 3.1)  # inches; printed two abreast, its letters are 7 points high
 _FEW_POINTS = 40
+_LONGEST_NAME = 50  # of a figure's file
 _TIMES = (("h", 3600, 7200), ("min", 60, 300), ("s", 1, 0.1))  # each with the least span that it suits
-
-_AXES: dict[tuple[str, ...], tuple[str, float]] = {
-    ("stress_MPa", "stress_max_MPa", "stress_min_MPa"): ("Stress, MPa", 1),
-    ("force_kN", "force_max_kN", "force_min_kN"): ("Force, kN", 1),
-    ("strain", "strain_max", "strain_min"): ("Strain, %", 100),
-    ("displacement_mm", "displacement_max_mm", "displacement_min_mm"): ("Displacement, mm", 1),
-    ("temperature_C", "temperature_max_C", "temperature_min_C", "temperature_command_C"): (
-        "Temperature, °C",
-        1,
-    ),
-    ("crack_mm", "crack_corrected_mm"): ("Crack length, mm", 1),
-    ("tension_relaxation_MPa", "compression_relaxation_MPa"): ("Stress relaxed, MPa", 1),
-    ("cycle",): ("Cycle", 1),
-    ("mechanical_strain",): ("Mechanical strain, %", 100),
-    ("plastic_strain_range",): ("Plastic strain range, %", 100),
-    ("stress_mean_MPa",): ("Mean stress, MPa", 1),
-    ("energy_MJ_m3",): ("Energy, MJ/m³", 1),
-    ("phase_error_deg",): ("Phase error, °", 1),
-    ("thermal_strain",): ("Thermal strain, %", 100),
-    ("damage",): ("Miner's sum", 1),
-    ("potential_V",): ("Potential, µV", 1e6),
-    ("creep_strain",): ("Creep strain, %", 100),
-    ("creep_rate_per_h",): ("Creep rate, 1/h", 1),
-    ("time_under_load_h",): ("Time under load, h", 1),
-    **{(column,): (", ".join(words), 1) for column, words in SYMBOLS.items()},
-}
-_AXIS = {column: axis for columns, axis in _AXES.items() for column in columns}
 
 
 def first(block: Block, *names: str) -> str:
-    """The first of these that the block has, or nothing."""
+    """Return the first of these columns that the block has, or an empty name."""
     return next((name for name in names if name in block), "")
 
 
 class Chart:
-    def __init__(self, axes: Axes) -> None:
-        self.axes = axes
+    """The axes of one figure. It scales and labels each column as the view says."""
+
+    def __init__(self, axes: Axes, view: View) -> None:
+        self.axes, self._view = axes, view
         self.caption = ""
         self._time: tuple[str, float] | None = None
 
     def line(self, block: Block, x: str, y: str, **look: Any) -> bool:
-        """False if the block lacks either column."""
+        """Draw one column against another. Returns False if the block lacks either."""
         if x not in block or y not in block:
             return False
         pair = {x: block[x], y: block[y]}
@@ -74,6 +50,7 @@ class Chart:
         return True
 
     def level(self, height: float | None, text: str) -> None:
+        """Draw a named line across the chart, at a height in the unit of its axis."""
         if height is not None and self.axes.lines:
             self.axes.axhline(height, color=style.GREY, linestyle="--", linewidth=0.9, label=text)
 
@@ -82,13 +59,17 @@ class Chart:
             longest_s = np.fmax.reduce(np.abs(values))
             unit, size = next(((u, size) for u, size, least in _TIMES if longest_s > least), ("ms", 1e-3))
             self._time = (f"Time, {unit}", 1 / size)
-        text, scale = self._time if column == "time_s" and self._time else _AXIS[column]
+        shown = self._view.quantity(column)
+        text, scale = self._time if column == "time_s" and self._time else (shown.axis_title, shown.scale)
         self.axes.set(**{f"{side}label": text})
         return values * scale
 
 
 class Gallery:
-    def __init__(self) -> None:
+    """Collects the figures of one section."""
+
+    def __init__(self, view: View) -> None:
+        self._view = view
         self.pictures: list[Picture] = []
 
     @contextmanager
@@ -98,7 +79,7 @@ class Gallery:
             figure.set_size_inches(*_HALF_PAGE)
             for side in log:
                 getattr(axes, f"set_{side}scale")("log", nonpositive="mask")
-            yield (chart := Chart(axes))
+            yield (chart := Chart(axes, self._view))
             axes.set_title(title)
             if labels := axes.get_legend_handles_labels()[1]:
                 # Below the axes, where it can hide no data.
@@ -109,10 +90,11 @@ class Gallery:
             drawn = bool(axes.lines) and all((np.asarray(data()) > 0).any() for data in logged[: len(log)])
         if drawn:
             words = title.lower().replace("*", " star")
-            name = "-".join("".join(c if c.isalnum() else " " for c in words).split())
+            name = "-".join("".join(c if c.isalnum() else " " for c in words).split())[:_LONGEST_NAME]
             self.pictures.append(Picture(name, figure, chart.caption))
 
     def plot(self, title: str, block: Block, x: str, y: str, log: str = "", caption: str = "") -> None:
+        """Add the chart of one column against another, if the block has both."""
         if x in block and y in block:
             with self.chart(title, log) as chart:
                 chart.line(block, x, y)

@@ -13,10 +13,13 @@ from dogbone.analysis.extremes import thin
 from dogbone.daq.base import document
 from dogbone.daq.base.channels import PULLING, UNDER_LOAD
 from dogbone.daq.base.errors import InputError
+from dogbone.daq.base.quantities import HALF_LIFE
 from dogbone.daq.kinds.registry import recorded_test
-from dogbone.daq.record import Record
-from dogbone.daq.record.schema import quoted
+from dogbone.daq.kinds.views import title_of, view_of
+from dogbone.daq.record import Record, queries
+from dogbone.daq.spec.general_view import completed
 from dogbone.daq.spec.test import Test
+from dogbone.daq.spec.view import Plot
 
 BUCKET = " bucket"  # no channel has this name
 
@@ -54,13 +57,18 @@ def _merged(parts: Sequence[Block]) -> Block:
 
 
 class Evidence:
+    """One record, with its view and its test file, and its data reduced for figures."""
+
     def __init__(self, record: Record) -> None:
         record.verify()
         self.record, self.summary = record, record.summary()
         self.kind: str = self.summary["kind"] or ""
         self.name: str = self.summary["name"] or record.path.stem
+        self.title = title_of(self.kind, record.fact("title"))
+        self.view = completed(view_of(self.kind, record.fact("view")))
         self.written: dict[str, Any] = {}  # the test file's tables, in its author's words
         self.test: Test | None = None
+        self._stretches: dict[tuple[float | None, float | None, str], Block] = {}
         with suppress(InputError):  # the results stand, even where this version cannot read their test file
             self.written = document.parse(record.fact("test_file", ""), "the test file")
             self.test = recorded_test(record)
@@ -74,18 +82,28 @@ class Evidence:
 
     @property
     def simulated(self) -> bool:
-        """By the rig's name, which a replay keeps, unlike the simulator's state."""
+        """True if the simulated rig made the readings. It goes by the rig's name, which a replay keeps."""
         return bool(self.record.fact("rig_name") == "sim")
 
+    @cached_property
+    def results(self) -> dict[str, Any]:
+        """The summary, with the values at half life and the growth law's exponent under their own names."""
+        summary = self.summary
+        half_life = {HALF_LIFE + column: found for column, found in (summary["half_life"] or {}).items()}
+        return half_life | {"growth_exponent": (summary.get("growth_law") or {}).get("exponent")} | summary
+
     def table(self, table: str, names: Sequence[str]) -> Block:
-        return reduced(self.record.pages(table, names), names)
+        """Return enough rows of a result table to draw these columns, without partial cycles."""
+        if table not in self.record.result_tables:
+            return {}
+        names = [name for name in dict.fromkeys(names) if name in self.record.columns(table)]
+        pages = self.record.pages(table, list(dict.fromkeys([*names, "partial"])))
+        return reduced((take(page, page["partial"] != 1) for page in pages), names)
 
     @cached_property
     def cycles(self) -> Block:
-        """The whole cycles."""
-        names = [name for name in _PLOTTED.split() if name in self.record.columns("cycles")]
-        pages = self.record.pages("cycles", [*names, "partial"])
-        return reduced((take(page, page["partial"] != 1) for page in pages), names)
+        """The usual columns of the whole cycles."""
+        return self.table("cycles", _PLOTTED.split())
 
     @cached_property
     def landmarks(self) -> dict[str, Row]:
@@ -103,7 +121,7 @@ class Evidence:
         return dict(reversed(distinct.values()))
 
     def samples(self, start_s: float | None = None, end_s: float | None = None) -> Iterator[Block]:
-        """With the stress, and in TMF the mechanical strain, where they can be had."""
+        """Yield the samples between these times, with stress and mechanical strain where they can be had."""
         separator = getattr(self.test, "separator", None)
         separate = separator() if separator else None
         for block in self.record.samples("samples", start_s, end_s):
@@ -113,8 +131,8 @@ class Evidence:
             yield self.record.with_stress(block)
 
     def loop(self, row: Row) -> tuple[int, Block]:
-        """The samples of this cycle or, in a thinned record, of the nearest that was kept; and its number."""
-        number, names = row["cycle"], [*_WATCHED, "mechanical_strain", "temperature_command_C"]
+        """Return a cycle's number and samples; in a thinned record, those of the nearest that was kept."""
+        number, names = row["cycle"], [*self._channels, "mechanical_strain", "temperature_command_C"]
         found = reduced(self._between(row, row), names)
         if not found and self.record.fact("thinned"):
             first, last = (self.record.cycle(number * share) or row for share in (0.98, 1.02))
@@ -135,21 +153,42 @@ class Evidence:
                     return
 
     @cached_property
-    def under_test(self) -> Block:
-        """The samples of the test proper: without heating, checks and cooling, where the record tells."""
-        start_s = end_s = None
-        for table, column in (("cracks", "crack_mm"), ("creep", "creep_strain")):
-            if table in self.record.tables and start_s is None:
-                query = f"SELECT min(time_s), max(time_s) FROM {quoted(table)} WHERE {column} IS NOT NULL"
-                start_s, end_s = self.record.query(query)[0]
-        ranges, live = self.record.fact("ranges", {}), self.record.fact("rig_mode") not in (None, "monitor")
-        mark = next((name for name in _MARKS if name in ranges), None)
-        if live and start_s is None and not mark:
-            return {}
-        blocks = self.samples(start_s, end_s)
-        if mark:
-            blocks = (take(block, block[mark] == 1) for block in blocks if mark in block)
-        return reduced(blocks, _WATCHED)
+    def loops(self) -> dict[str, Block]:
+        """The samples of the `landmarks`, by their labels."""
+        found = {name: self.loop(row) for name, row in self.landmarks.items()}
+        return {f"{name}: {number}": loop for name, (number, loop) in found.items() if loop}
 
-    def during(self, start_s: float | None, end_s: float | None) -> Block:
-        return reduced(self.samples(start_s, end_s), _WATCHED)
+    @cached_property
+    def under_test(self) -> Block:
+        """The samples of the test proper, without heating, checks and cooling. Empty if it never began."""
+        times, ranges = queries.time_under_load(self.record), self.record.fact("ranges", {})
+        mark = next((name for name in _MARKS if name in ranges), "")
+        if self.commanded and not times and not mark:
+            return {}
+        return self.during(*(times or (None, None)), mark)
+
+    @property
+    def cycles_are_alike(self) -> bool:
+        """True if the cycle at half life can stand for the others."""
+        return "half life" in self.view.sections
+
+    @property
+    def commanded(self) -> bool:
+        """True if dogbone drove the frame, so that the samples carry its marks."""
+        return self.record.fact("rig_mode") not in (None, "monitor")
+
+    def during(self, start_s: float | None, end_s: float | None, where: str = "") -> Block:
+        """Return enough of the samples between these times to draw them; with `where`, those so marked."""
+        if (key := (start_s, end_s, where)) not in self._stretches:
+            blocks = self.samples(start_s, end_s)
+            if where:
+                blocks = (take(block, block[where] == 1) for block in blocks if where in block)
+            self._stretches[key] = reduced(blocks, self._channels)
+        return self._stretches[key]
+
+    @cached_property
+    def _channels(self) -> list[str]:
+        """The usual channels, and those that the view's figures need."""
+        plots = (one for one in (*self.view.figures, *self.view.series.curves) if isinstance(one, Plot))
+        wanted = (name for plot in plots if plot.source == "samples" for name in (plot.x, *plot.ys))
+        return list(dict.fromkeys([*_WATCHED, *wanted]))

@@ -12,13 +12,13 @@ from dogbone.analysis.life.creep_law import CreepFit, CreepTest
 from dogbone.analysis.life.fatigue_crack import CrackedPart, CrackLife
 from dogbone.daq.life.curves import DRIVING_FORCES, GrowthPoints
 from dogbone.reports.style import COLOURS, GREY, label, panels
-from dogbone.reports.words import SYMBOLS
+from dogbone.reports.words import symbol
 
 _MOST_NAMED = 8
 
 
 def growth_figure(series: Sequence[GrowthPoints], against: str, law: GrowthLaw) -> Figure:
-    driving, rate = (SYMBOLS[column] for column in DRIVING_FORCES[against])
+    driving, rate = (symbol(column) for column in DRIVING_FORCES[against])
     with panels() as (figure, (axes,)):
         for test in series:
             name = label(test.name) if len(series) <= _MOST_NAMED else None
@@ -53,7 +53,7 @@ def fatigue_figure(part: CrackedPart, toughness: float, lives: Mapping[tuple[str
 
 
 def creep_crack_figure(lives: Mapping[str, CreepCrackLife], against: str) -> Figure:
-    driving_title = ", ".join(SYMBOLS[DRIVING_FORCES[against][0]])
+    driving_title = ", ".join(symbol(DRIVING_FORCES[against][0]))
     with panels(1, 2) as (figure, (growth, driving)):
         for name, life in lives.items():
             growth.plot(

@@ -1,4 +1,4 @@
-"""The figures of creep and tensile tests."""
+"""The general figures of tests without cycles: a steady load, and yielding."""
 
 import numpy as np
 
@@ -9,37 +9,20 @@ from dogbone.reports.style import GREY
 from dogbone.reports.words import value
 
 
-def creep_curve(evidence: Evidence) -> Block:
-    return evidence.table("creep", ["time_under_load_h", "creep_strain", "creep_rate_per_h"])
-
-
-def draw_creep(evidence: Evidence, gallery: Gallery) -> None:
-    curve, least = creep_curve(evidence), evidence.summary.get("minimum_rate_per_h")
-    gallery.plot("Creep curve", curve, "time_under_load_h", "creep_strain")
-    gallery.plot("Creep curve, by log time", curve, "time_under_load_h", "creep_strain", "xy")
-    for against, x in (("time", "time_under_load_h"), ("strain", "creep_strain")):
-        with gallery.chart(f"Creep rate against {against}", "y") as chart:
-            chart.line(curve, x, "creep_rate_per_h")
-            chart.level(least, f"minimum: {value('minimum_rate_per_h', least)}")
+def draw_load(evidence: Evidence, gallery: Gallery) -> None:
+    """Add the load in time, on an axis that begins at zero."""
     borne = evidence.under_test
     with gallery.chart("Load") as chart:
         if chart.line(borne, "time_s", first(borne, "stress_MPa", "force_kN")):
             chart.axes.axhline(0, color=GREY, linewidth=0.8)  # or the axis would show only noise
 
 
-def draw_tensile(evidence: Evidence, gallery: Gallery) -> None:
-    pull, summary = evidence.under_test, evidence.summary
-    with gallery.chart("Stress against strain") as chart:
-        if chart.line(pull, "strain", "stress_MPa") and (top := summary.get("tensile_strength_MPa")):
-            chart.level(top, f"tensile strength: {value('stress_MPa', top)}")
-    if {"strain", "stress_MPa"} <= pull.keys() and summary.get("yield_MPa"):
+def draw_yielding(evidence: Evidence, gallery: Gallery) -> None:
+    """Add the start of the stress-strain curve, with the lines of the modulus and the offset."""
+    pull, keys = evidence.under_test, ("modulus_MPa", "yield_MPa", "yield_offset_strain")
+    if {"strain", "stress_MPa"} <= pull.keys() and all(map(evidence.summary.get, keys)):
         with gallery.chart("Yielding") as chart:
-            _yielding(chart, pull, *(summary[k] for k in ("modulus_MPa", "yield_MPa", "yield_offset_strain")))
-    load = first(pull, "force_kN", "stress_MPa")
-    gallery.plot("Load against displacement", pull, "displacement_mm", load)
-    if "stress_MPa" not in pull:
-        gallery.plot("Force against strain", pull, "strain", load)
-    gallery.plot("Strain in time", pull, "time_s", "strain")
+            _yielding(chart, pull, *(evidence.summary[key] for key in keys))
 
 
 def _yielding(chart: Chart, pull: Block, modulus_MPa: float, proof_MPa: float, offset: float) -> None:

@@ -13,30 +13,20 @@ from dogbone.analysis.fracture.fits import fit_growth
 from dogbone.analysis.life.creep_law import fit_creep
 from dogbone.analysis.life.strain_life import fit_strain_life
 from dogbone.daq.base.errors import InputError
+from dogbone.daq.base.quantities import finite, is_strain
 from dogbone.daq.base.text import sentence
 from dogbone.daq.life.curves import DRIVING_FORCES, read_creep_curves, read_growth
 from dogbone.daq.life.fatigue_tests import read_fatigue_tests
 from dogbone.daq.record import Record
-from dogbone.reports import cracks, cyclic, life_cracks, life_strain, monotonic, tolerances
-from dogbone.reports.charts import Gallery, first
+from dogbone.daq.spec.view import Plot, View
+from dogbone.reports import life_cracks, life_strain, plots, tolerances
+from dogbone.reports.charts import Gallery
 from dogbone.reports.content import Picture, Report, Section, Table
 from dogbone.reports.evidence import Evidence
+from dogbone.reports.single import SO_FAR
 from dogbone.reports.style import COLOURS, label
-from dogbone.reports.words import KINDS, law, name, value
+from dogbone.reports.words import law, name, value
 
-_FATIGUE = "strain_range plastic_strain_range stress_range_MPa stress_mean_MPa"
-_HOLDS = "tension_hold_s compression_hold_s"
-_COLUMNS = {
-    "lcf": f"temperature_C {_FATIGUE} failure_cycle",
-    "creep-fatigue": f"temperature_C strain_range stress_range_MPa {_HOLDS} failure_cycle",
-    "tmf": "phase_deg mechanical_strain_range stress_range_MPa stress_mean_MPa failure_cycle",
-    "spectrum": "temperature_C blocks damage failure_cycle",
-    "creep": "temperature_C stress_MPa minimum_rate_per_h creep_strain rupture_time_h",
-    "tensile": "temperature_C modulus_MPa yield_MPa tensile_strength_MPa elongation",
-    "ccg": "temperature_C force_kN initiation_time_s crack_extension_mm exponent",
-    "fcg": "temperature_C cycles crack_extension_mm exponent",
-}
-_SO_FAR = {"failure_cycle": "cycles", "rupture_time_h": "time_under_load_h"}
 _MOST_DRAWN = 14  # each has its own colour and dash
 _SAME_TEMPERATURE_K = 15
 
@@ -46,11 +36,12 @@ class _Member:
     """What is kept of a record once it is closed."""
 
     path: Path
-    kind: str
+    title: str
+    view: View
     values: dict[str, Any]
     remarks: list[str]
     simulated: bool
-    curves: dict[str, tuple[Block, str, str]] = field(default_factory=dict)  # by title, with x and y
+    curves: dict[str, tuple[Block, Plot]] = field(default_factory=dict)  # by title
 
 
 @dataclass
@@ -61,6 +52,7 @@ class _Fit:
 
 
 def report_of(paths: Sequence[Path]) -> Report:
+    """Return the report of these records, with a section for each kind."""
     groups: dict[str, list[_Member]] = {}
     for path in paths:
         with Record(path) as record:
@@ -70,8 +62,8 @@ def report_of(paths: Sequence[Path]) -> Report:
     simulated = sum(member.simulated for group in groups.values() for member in group)
     share = "All" if simulated == len(paths) else f"{simulated} of the"
     cautions = [f"{share} records come from dogbone's simulated rig, not from specimens."] * bool(simulated)
-    kinds = ", ".join(KINDS.get(kind, "Recordings") for kind in groups)
-    sections = [_section(kind, group) for kind, group in groups.items()]
+    kinds = ", ".join(group[0].title for group in groups.values())
+    sections = [_section(group) for group in groups.values()]
     return Report(f"A series of {len(paths)} tests", kinds, sections, cautions)
 
 
@@ -85,35 +77,27 @@ def _member(evidence: Evidence, *, drawn: bool) -> _Member:
     values = nominal | {
         key: found for key, found in (summary["half_life"] or {}).items() if found is not None
     }
-    values |= summary | {"exponent": (summary.get("growth_law") or {}).get("exponent")}
+    values |= evidence.results
     remarks = [summary["status"]] * (summary["status"] != "finished")
     remarks += ["out of tolerance"] * any(r[-1] != tolerances.KEPT for r in tolerances.table(evidence).rows)
     remarks += ["warnings"] * bool(summary["warnings"])
     curves = dict(_curves(evidence)) if drawn else {}
-    return _Member(evidence.record.path, evidence.kind, values, remarks, evidence.simulated, curves)
+    title = evidence.title or "Recordings"
+    return _Member(evidence.record.path, title, evidence.view, values, remarks, evidence.simulated, curves)
 
 
-def _curves(evidence: Evidence) -> Iterator[tuple[str, tuple[Block, str, str]]]:
-    if evidence.kind == "creep":
-        curve = monotonic.creep_curve(evidence)
-        yield "Creep curves", (curve, "time_under_load_h", "creep_strain")
-        yield "Creep rates", (curve, "creep_strain", "creep_rate_per_h")
-    elif evidence.kind == "tensile":
-        yield "Stress against strain", (evidence.under_test, "strain", "stress_MPa")
-    elif evidence.summary["crack_mm"] is not None:
-        readings, x = cracks.lengths(evidence)
-        yield "Crack lengths", (readings, x, first(readings, "crack_corrected_mm", "crack_mm"))
-    elif half := evidence.summary["half_life"]:
-        peak = first(evidence.cycles, "stress_max_MPa", "force_max_kN")
-        yield name(peak), (evidence.cycles, "cycle", peak)
-        loop = evidence.loop(half)[1]
-        yield "Loops at half life", (loop, first(loop, *cyclic.STRETCH[:2]), "stress_MPa")
+def _curves(evidence: Evidence) -> Iterator[tuple[str, tuple[Block, Plot]]]:
+    for plot in evidence.view.series.curves:
+        block = plots.data(evidence, plot)
+        if found := plots.with_stand_ins(plot, block):
+            yield plots.title(evidence.view, found), (block, found)
 
 
-def _section(kind: str, group: list[_Member]) -> Section:
+def _section(group: list[_Member]) -> Section:
+    view = group[0].view
     distinct = len({member.path.stem for member in group}) == len(group)
     names = {member.path: member.path.stem if distinct else str(member.path) for member in group}
-    keys = [key for key in _COLUMNS.get(kind, "duration_s cycles crack_mm").split() if _any(group, key)]
+    keys = [key for key in view.series.columns if _any(group, key)]
     remarked = any(member.remarks for member in group)
     rows = [
         [
@@ -123,68 +107,69 @@ def _section(kind: str, group: list[_Member]) -> Section:
         ]
         for member in group
     ]
-    fit = _fitted(kind, group)
-    gallery = Gallery()
+    fit = _fitted(view.series.fit, group)
+    gallery = Gallery(view)
     if not fit.pictures:
         _lives(group, gallery)
-    for title in dict.fromkeys(title for member in group for title in member.curves):
-        with gallery.chart(title, "x" if "Peak" in title else "y" if "rates" in title else "") as chart:
+    for title, log in {title: plot.log for m in group for title, (_, plot) in m.curves.items()}.items():
+        with gallery.chart(title, log) as chart:
             looks: list[dict[str, Any]] = [
                 {"color": colour, "linestyle": dash} for dash in ("-", "--") for colour in COLOURS
             ]
             for member, look in zip(group, cycle(looks)):
                 if title in member.curves:
-                    chart.line(*member.curves[title], label=label(names[member.path], 22), **look)
+                    block, plot = member.curves[title]
+                    chart.line(block, plot.x, plot.ys[0], label=label(names[member.path], 22), **look)
             chart.caption = f"The first {_MOST_DRAWN} tests." * (len(group) > _MOST_DRAWN)
     rules = dict.fromkeys(filter(None, (member.values["failure_rule"] for member in group)))
     remarks = [f"Failure rule: {rule}." for rule in rules]
-    if rules and kind != "spectrum":
+    if rules and "half life" in view.sections:
         remarks.append("Ranges are those at half life. > marks a test that has not failed.")
-    table = Table(rows, ["Test", *map(name, keys), *["Remarks"] * remarked], numbers=range(1, len(keys) + 1))
+    head = ["Test", *(name(key, view.quantities) for key in keys), *["Remarks"] * remarked]
+    table = Table(rows, head, numbers=range(1, len(keys) + 1))
     pictures = [*fit.pictures, *gallery.pictures]
-    return Section(KINDS.get(kind, "Recordings"), [table, *fit.tables], pictures, remarks + fit.remarks)
+    return Section(group[0].title, [table, *fit.tables], pictures, remarks + fit.remarks)
 
 
 def _any(group: list[_Member], key: str) -> bool:
-    return any(member.values.get(key) or member.values.get(_SO_FAR.get(key, "")) for member in group)
+    return any(member.values.get(key) or member.values.get(SO_FAR.get(key, "")) for member in group)
 
 
 def _cell(member: _Member, key: str) -> str:
-    if member.values.get(key) is None and (so_far := member.values.get(_SO_FAR.get(key, ""))):
+    if member.values.get(key) is None and (so_far := member.values.get(SO_FAR.get(key, ""))):
         return f">\xa0{value(key, so_far)}"
-    return value(key, member.values.get(key))
+    return value(key, member.values.get(key), member.view.quantities)
 
 
 def _lives(group: list[_Member], gallery: Gallery) -> None:
-    """The points alone, where no curve is fitted."""
-    x, y, ylabel = "failure_cycle", "strain_range", "Strain range, %"
-    if group[0].kind == "tmf":
-        y, ylabel = "mechanical_strain_range", "Mechanical strain range, %"
-    elif group[0].kind not in ("lcf", "creep-fatigue"):
+    """Draw each test's level against its life, for a series to which no curve is fitted."""
+    view = group[0].view
+    if not (y := view.series.life_against):
         return
-    with gallery.chart("Strain against life", "xy") as chart:
+    x, shown = "failure_cycle", view.quantity(y)
+    with gallery.chart(f"{'Strain' if is_strain(y) else shown.label} against life", "xy") as chart:
         for failed, marker, text in ((True, "o", "failed"), (False, ">", "not failed")):
-            tests = [m.values for m in group if bool(m.values[x]) == failed and m.values.get(y)]
+            tests = [m.values for m in group if bool(m.values[x]) == failed and finite(m.values.get(y))]
             if tests:
                 lives = [test[x] or test["cycles"] for test in tests]
-                chart.axes.plot(lives, [100 * test[y] for test in tests], marker, label=text)
-        chart.axes.set(xlabel=name(x), ylabel=ylabel)
+                chart.axes.plot(lives, [shown.scale * test[y] for test in tests], marker, label=text)
+        chart.axes.set(xlabel=name(x), ylabel=shown.axis_title)
 
 
-def _fitted(kind: str, group: list[_Member]) -> _Fit:
+def _fitted(wanted: str, group: list[_Member]) -> _Fit:
     fits: dict[str, tuple[Callable[[list[Path]], object], Callable[[list[Path], _Fit], None]]] = {
-        "lcf": (read_fatigue_tests, _strain_life),
-        "creep": (read_creep_curves, _creep_law),
-        "ccg": (read_growth, _growth_law),
-        "fcg": (read_growth, _growth_law),
+        "strain-life": (read_fatigue_tests, _strain_life),
+        "creep law": (read_creep_curves, _creep_law),
+        "growth law": (read_growth, _growth_law),
     }
     fit, usable = _Fit(), []
-    if kind not in fits:
+    if wanted not in fits:
         return fit
-    read, make = fits[kind]
+    read, make = fits[wanted]
     for member in group:
         status = member.values["status"]
-        if kind == "lcf" and status not in ("finished", "stopped") and not member.values["failure_cycle"]:
+        undecided = status not in ("finished", "stopped") and not member.values["failure_cycle"]
+        if wanted == "strain-life" and undecided:
             fit.remarks.append(f"Left out of the fit: {member.path}: is {status}, and has not failed.")
             continue
         try:

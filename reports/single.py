@@ -3,25 +3,24 @@
 import math
 from collections.abc import Iterator
 from datetime import datetime
-from typing import Any
 
+from dogbone.daq.base.quantities import HALF_LIFE, finite
 from dogbone.daq.base.text import clock, sentence, span
+from dogbone.daq.record import queries
 from dogbone.daq.record.reader import LIVE
-from dogbone.reports import cracks, cyclic, monotonic, tolerances
-from dogbone.reports.charts import Gallery, first
+from dogbone.reports import cracks, tolerances
+from dogbone.reports.conditions import as_written, conditions
 from dogbone.reports.content import Report, Section, Table
 from dogbone.reports.evidence import Evidence
-from dogbone.reports.style import GREY
-from dogbone.reports.words import KINDS, law, name, value
+from dogbone.reports.figures import figures_of
+from dogbone.reports.words import law, name, value
 
 SIMULATED = "No specimen was tested: these readings come from dogbone's simulated rig."
 
-_HEADLINE = (
-    "failure_cycle cycles rupture_time_h time_under_load_h minimum_rate_per_h creep_strain yield_MPa "
-    "tensile_strength_MPa elongation modulus_MPa blocks damage crack_mm crack_extension_mm initiation_time_s"
-    " force_max_kN"
-)
-_AT_HALF_LIFE = ("stress_max_MPa", "plastic_strain_range", "energy_MJ_m3", "force_max_kN")
+SO_FAR = {"failure_cycle": "cycles", "rupture_time_h": "time_under_load_h"}
+"""For each result that ends a test, the one that says how far a test without it has come."""
+
+_MOST_IN_HEADLINE = 4
 _SAID_APART = (
     "kind name status reason duration_s failure_rule failure_line peak_column time_left_s cycles_left "
     "counted_channel"
@@ -33,22 +32,14 @@ _OF_A_CYCLE = (
     "tension_relaxation_MPa compression_hold_s compression_relaxation_MPa temperature_max_C "
     "temperature_min_C phase_deg"
 )
-_TABLE_TITLES = {
-    "dcpd": "Potential drop",
-    "sn": "S-N curve",
-    "stop": "End of the test",
-    "report": "Evaluation",
-}
-_NOT_CONDITIONS = ("simulation", "limits", "interlocks", "tolerances")
 _TROUBLES = ("trip", "alarm", "warning", "gap", "operator")
 _MOST_EVENTS = {"note": 1000, "step": 40}
 _OTHER_EVENTS = 30
-_MOST_ITEMS = 12
-_AROUND_A_TRIP_S = (300, 30)
 
 
 def report_of(evidence: Evidence) -> Report:
-    record, kind = evidence.record, KINDS.get(evidence.kind, "Recording")
+    """Return the report of one record."""
+    record = evidence.record
     judged = tolerances.table(evidence)
     checks = [
         (
@@ -58,13 +49,13 @@ def report_of(evidence: Evidence) -> Report:
         )
         for check in record.fact("checks", [])
     ]
-    kinds = [kind for (kind,) in record.query("SELECT DISTINCT kind FROM events")]
+    kinds = queries.event_counts(record)
     rest = [kind for kind in kinds if kind not in (*_TROUBLES, "note", "check", "traceback")]
     troubles = _events(evidence, list(_TROUBLES))
     sections = [
         Section("Result", [Table(list(_results(evidence))), _landmarks(evidence)]),
-        Section("Figures", pictures=_figures(evidence).pictures),
-        Section("Specimen and conditions", list(_conditions(evidence))),
+        Section("Figures", pictures=figures_of(evidence)),
+        Section("Specimen and conditions", list(conditions(evidence))),
         Section("Instruments and record", [Table(list(_origin(evidence)))]),
         Section("Checks before the test", [Table(checks, ("Check", "Found", "Verdict"), verdicts=True)]),
         Section("Tolerances", [judged, cracks.validity(evidence)]),
@@ -75,7 +66,7 @@ def report_of(evidence: Evidence) -> Report:
         Section("Course of the test", [_events(evidence, rest)]),
     ]
     cautions = [SIMULATED] * evidence.simulated + list(_cautions(evidence, judged))
-    subtitle = f"{kind} · {evidence.summary['status']} · {record.path.name}"
+    subtitle = f"{evidence.title or 'Recording'} · {evidence.summary['status']} · {record.path.name}"
     return Report(evidence.name, subtitle, sections, cautions, _headline(evidence))
 
 
@@ -87,22 +78,18 @@ def _cautions(evidence: Evidence, judged: Table) -> Iterator[str]:
         yield f"The test was {status} before its end" + (f": {reason}." if reason else ".")
     if broken := [row[0].lower() for row in judged.rows if row[-1] != tolerances.KEPT]:
         yield f"Out of tolerance: {'; '.join(broken)}."
-    if gaps := evidence.record.query("SELECT count(*) FROM events WHERE kind = 'gap'")[0][0]:
+    if gaps := queries.event_counts(evidence.record).get("gap"):
         yield f"The record has {'a gap' if gaps == 1 else f'{gaps} gaps'}: see Interruptions and warnings."
 
 
 def _headline(evidence: Evidence) -> list[tuple[str, str]]:
-    summary = evidence.summary
-    keys = [key for key in _HEADLINE.split() if summary.get(key) is not None]
-    for outcome, so_far in (("failure_cycle", "cycles"), ("rupture_time_h", "time_under_load_h")):
-        keys = [key for key in keys if key != so_far or outcome not in keys]
-    figures = [(name(key), value(key, summary[key])) for key in keys]
-    if summary["failure_cycle"] and (half := summary["half_life"]) and evidence.kind != "spectrum":
-        known = [key for key in _AT_HALF_LIFE if half.get(key) is not None]
-        figures += [(f"{name(key)}, half life", value(key, half[key])) for key in known]
-    if found := summary.get("growth_law"):
-        figures.append(("Growth law exponent", f"{found['exponent']:.3g}"))
-    return figures[:4]
+    results, own = evidence.results, evidence.view.quantities
+    keys = [key for key in evidence.view.headline if finite(results.get(key)) is not None]
+    superseded = [so_far for outcome, so_far in SO_FAR.items() if outcome in keys]
+    keys = [key for key in keys if key not in superseded]
+    if not results["failure_cycle"]:  # without a life there is no half life
+        keys = [key for key in keys if not key.startswith(HALF_LIFE)]
+    return [(name(key, own), value(key, results[key], own)) for key in keys[:_MOST_IN_HEADLINE]]
 
 
 def _results(evidence: Evidence) -> Iterator[tuple[str, str]]:
@@ -114,7 +101,7 @@ def _results(evidence: Evidence) -> Iterator[tuple[str, str]]:
     for key, found in summary.items():
         telling = found is not False or key in ("fractured", "minimum_rate_passed")
         if telling and key not in _SAID_APART.split() and isinstance(found, int | float | str):
-            yield name(key), value(key, found)
+            yield name(key, evidence.view.quantities), value(key, found, evidence.view.quantities)
     yield from _times(evidence)
     if found := summary.get("growth_law"):
         yield from law(found["rate"], found["against"], found)
@@ -126,7 +113,7 @@ def _results(evidence: Evidence) -> Iterator[tuple[str, str]]:
 
 
 def _landmarks(evidence: Evidence) -> Table:
-    rows = evidence.landmarks if evidence.kind != "spectrum" else {}  # its cycles differ by design
+    rows = evidence.landmarks if evidence.cycles_are_alike else {}
     keys = [key for key in _OF_A_CYCLE.split() if any(row.get(key) for row in rows.values())]
     keys = [key for key in keys if "force" not in key or "stress_max_MPa" not in keys]
     lines = [[name(key), *(value(key, row.get(key)) for row in rows.values())] for key in ["cycle", *keys]]
@@ -136,66 +123,6 @@ def _landmarks(evidence: Evidence) -> Table:
 def _times(evidence: Evidence) -> list[tuple[str, str]]:
     reached = evidence.summary.get("times_to_strain") or []
     return [(f"Time to {100 * one['strain']:g} % of creep", value("_h", one["time_h"])) for one in reached]
-
-
-def _figures(evidence: Evidence) -> Gallery:
-    gallery = Gallery()
-    draw = {"creep": monotonic.draw_creep, "tensile": monotonic.draw_tensile}.get(evidence.kind, cyclic.draw)
-    (cracks.draw if evidence.summary["crack_mm"] is not None else draw)(evidence, gallery)
-    if not gallery.pictures:  # the test proper never began, or nothing could be made of it
-        _in_time(gallery, evidence.during(None, None), "")
-    else:
-        tolerances.draw_temperature(evidence, gallery)
-    trip = evidence.record.query("SELECT max(time_s) FROM events WHERE kind = 'trip'")[0][0]
-    if trip is not None and (
-        block := evidence.during(trip - _AROUND_A_TRIP_S[0], trip + _AROUND_A_TRIP_S[1])
-    ):
-        _in_time(gallery, block | {"time_s": block["time_s"] - trip}, " around the last trip")
-    return gallery
-
-
-def _in_time(gallery: Gallery, block: dict[str, Any], when: str) -> None:
-    for names in (cyclic.LOAD, cyclic.STRETCH, ("temperature_C",)):
-        if channel := first(block, *names):
-            with gallery.chart(name(channel) + when) as chart:
-                if chart.line(block, "time_s", channel) and when:
-                    chart.axes.axvline(0, color=GREY, linestyle="--", linewidth=0.9, label="trip")
-
-
-def _conditions(evidence: Evidence) -> Iterator[Table]:
-    written = dict(evidence.written)
-    if (area_mm2 := evidence.record.fact("area_mm2")) is not None:
-        written = {"specimen": {}} | written
-        written["specimen"] = written["specimen"] | {"area": f"{area_mm2:.5g} mm²"}
-    for title, table in written.items():
-        if isinstance(table, dict) and title not in _NOT_CONDITIONS:
-            lists = {key: item for key, item in table.items() if _is_list_of_tables(item)}
-            rows = [(_key(key), _as_written(item)) for key, item in table.items() if key not in lists]
-            yield Table(rows, title=_TABLE_TITLES.get(title, _key(title)))
-            for key, items in lists.items():
-                head = list(dict.fromkeys(inner for item in items for inner in item))
-                lines = [[_as_written(item.get(inner, "")) for inner in head] for item in items[:_MOST_ITEMS]]
-                lines += [[f"and {len(items) - _MOST_ITEMS} more"]] * (len(items) > _MOST_ITEMS)
-                yield Table(lines, list(map(_key, head)), _key(key))
-
-
-def _is_list_of_tables(item: object) -> bool:
-    return isinstance(item, list) and bool(item) and all(isinstance(inner, dict) for inner in item)
-
-
-def _key(key: str) -> str:
-    return sentence(key.replace("_", " "))
-
-
-def _as_written(item: object) -> str:
-    if isinstance(item, dict):
-        return ", ".join(f"{key} {_as_written(inner)}" for key, inner in item.items())
-    if isinstance(item, list):
-        between = "\n" if any(isinstance(inner, dict | list) for inner in item) else ", "
-        more = [f"and {len(item) - _MOST_ITEMS} more"] * (len(item) > _MOST_ITEMS)
-        return between.join([*map(_as_written, item[:_MOST_ITEMS]), *more])
-    text = value("", item) if isinstance(item, bool) else str(item)
-    return text.replace("degC", "°C").replace("degF", "°F").replace(" %", "\xa0%")
 
 
 def _origin(evidence: Evidence) -> Iterator[tuple[str, str]]:
@@ -209,7 +136,7 @@ def _origin(evidence: Evidence) -> Iterator[tuple[str, str]]:
         columns = source.get("columns", {})
         taken = [f"{c}: {one['name']} ({one['unit']})".removesuffix(" ()") for c, one in columns.items()]
         if taken:
-            yield "Columns taken", _as_written([[line] for line in taken])
+            yield "Columns taken", as_written([[line] for line in taken])
     if started := record.fact("started"):
         when = datetime.fromisoformat(started).strftime("%Y-%m-%d %H:%M UTC%z")
         yield "Started" if rig else "Analysed", when
@@ -219,24 +146,16 @@ def _origin(evidence: Evidence) -> Iterator[tuple[str, str]]:
 
 
 def _events(evidence: Evidence, kinds: list[str]) -> Table:
-    """Of a kind that has very many, the first and the last."""
-    found: list[Any] = []
+    """Return the events of these kinds. Of a kind that has very many, only the first and the last."""
+    counts = queries.event_counts(evidence.record)
+    found: list[tuple[float, float | None, str, str]] = []
     for kind in kinds:
-        query, most = "FROM events WHERE kind = ?", _MOST_EVENTS.get(kind, _OTHER_EVENTS)
-        select = f"SELECT rowid, time_s, kind, message {query} ORDER BY rowid"
-        ends = [
-            evidence.record.query(f"{select} {way} LIMIT {most // 2}", (kind,)) for way in ("ASC", "DESC")
-        ]
-        found += {*ends[0], *ends[1]}
-        if (more := evidence.record.query(f"SELECT count(*) {query}", (kind,))[0][0] - most) > 0:
-            found.append(
-                (
-                    ends[0][-1][0] + 0.5,
-                    ends[0][-1][1],
-                    kind,
-                    f"… and {more} more, in the record's events table",
-                )
-            )
+        most = _MOST_EVENTS.get(kind, _OTHER_EVENTS)
+        ends = queries.first_and_last_events(evidence.record, kind, most // 2)
+        found += [(row, time_s, kind, message) for row, time_s, message in ends]
+        if (more := counts.get(kind, 0) - most) > 0:
+            row, time_s, _ = ends[most // 2 - 1]
+            found.append((row + 0.5, time_s, kind, f"… and {more} more, in the record's events table"))
     said = {message for _, _, kind, message in found if kind != "end"}
     rows = [
         ("" if time_s is None or not 0 <= time_s < math.inf else clock(time_s), kind, message)

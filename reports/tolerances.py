@@ -10,6 +10,7 @@ from dogbone.analysis.fracture.lengths import ACCEPTABLE_RATIOS
 from dogbone.daq.base.channels import amount
 from dogbone.daq.base.errors import InputError
 from dogbone.daq.procedure.cycling import PEAK_TOLERANCE
+from dogbone.daq.record import queries
 from dogbone.daq.record.reader import LIVE
 from dogbone.reports.charts import Gallery
 from dogbone.reports.content import Table
@@ -26,12 +27,20 @@ Line = tuple[str, str, str, str]
 
 
 def table(evidence: Evidence) -> Table:
-    parts = (_temperature, _peaks, _thermomechanical, _fracture_surface, _limits)
-    rows = [line for part in parts for line in part(evidence)]
+    """Return the verdicts on the tolerances that the view names."""
+    checks = {
+        "temperature": _temperature,
+        "peaks": _peaks,
+        "thermomechanical": _thermomechanical,
+        "fracture surface": _fracture_surface,
+        "limits": _limits,
+    }
+    rows = [line for wanted in dict.fromkeys(evidence.view.tolerances) for line in checks[wanted](evidence)]
     return Table(rows, ("Quantity", "Allowed", "Found", "Verdict"), verdicts=True)
 
 
 def draw_temperature(evidence: Evidence, gallery: Gallery) -> None:
+    """Add the temperature under test, with its tolerance."""
     block, x, columns = _temperatures(evidence)
     with gallery.chart("Temperature") as chart:
         for column, text in zip(columns, ("highest", "lowest"), strict=False):
@@ -51,7 +60,7 @@ def _temperatures(evidence: Evidence) -> tuple[Block, str, list[str]]:
 
 def _band(evidence: Evidence) -> tuple[float, float] | None:
     target_C, within_K = (evidence.setting("temperature", key) for key in ("target", "tolerance"))
-    return None if target_C is None else (target_C - within_K, target_C + within_K)
+    return None if target_C is None or within_K is None else (target_C - within_K, target_C + within_K)
 
 
 def _span(key: str, low: float, high: float) -> str:
@@ -70,26 +79,25 @@ def _temperature(evidence: Evidence) -> Iterator[Line]:
         yield "Temperature under test", _allowed("_C", *band), _span("_C", low, high), verdict
 
 
-def _in_cycles(evidence: Evidence, error: str, allowed: float, *numbers: float) -> tuple[float, str] | None:
-    """The worst error of the whole cycles before failure, and the verdict."""
-    life = evidence.summary["failure_cycle"]
-    errors = f"SELECT cycle, {error} AS error FROM cycles WHERE partial IS NOT 1 AND (? IS NULL OR cycle < ?)"
-    query = f"SELECT max(error), count(error), sum(error > ?), max(cycle * (error > ?)) FROM ({errors})"
-    worst, count, over, last = evidence.record.query(query, (allowed, allowed, *numbers, life, life))[0]
-    if not count:
+def _in_cycles(
+    evidence: Evidence, targets: dict[str, float], allowed: float, per: float = 1.0
+) -> tuple[float, str] | None:
+    """Return the worst error of the whole cycles before failure, and the verdict."""
+    found = queries.cycle_errors(evidence.record, targets, allowed, evidence.summary["failure_cycle"], per)
+    if found is None:
         return None
-    return worst, f"{BROKEN} in {over} of {count} cycles, last in cycle {last}" if over else KEPT
+    broken = f"{BROKEN} in {found.cycles_beyond} of {found.cycles} cycles, last in cycle {found.last_beyond}"
+    return found.worst, broken if found.cycles_beyond else KEPT
 
 
 def _peaks(evidence: Evidence) -> Iterator[Line]:
     wave = None
-    if evidence.kind in ("lcf", "creep-fatigue") and "partial" in evidence.record.columns("cycles"):
-        with suppress(InputError):  # a replay need not say how the test was loaded
-            wave = evidence.setting("wave")
+    with suppress(InputError):  # a replay need not say how the test was loaded
+        wave = evidence.setting("wave")
     if wave is not None and wave.mode in _PEAKS:
         channel, column = _PEAKS[wave.mode]
-        error = f"max(abs({column.format('min')} - ?), abs({column.format('max')} - ?)) / ?"
-        if found := _in_cycles(evidence, error, PEAK_TOLERANCE, wave.low, wave.high, wave.high - wave.low):
+        targets = {column.format("min"): wave.low, column.format("max"): wave.high}
+        if found := _in_cycles(evidence, targets, PEAK_TOLERANCE, wave.high - wave.low):
             allowed = (
                 f"{_allowed(channel, wave.low, wave.high)}, within {100 * PEAK_TOLERANCE:g} % of the range"
             )
@@ -97,7 +105,7 @@ def _peaks(evidence: Evidence) -> Iterator[Line]:
 
 
 def _thermomechanical(evidence: Evidence) -> Iterator[Line]:
-    if evidence.kind != "tmf" or (given := evidence.setting("tolerances")) is None:
+    if not hasattr(given := evidence.setting("tolerances"), "temperature_K"):
         return
     temperature_K = given.temperature_K(evidence.setting("temperature"))
     for text, column, allowed, scale, unit in (
@@ -105,9 +113,7 @@ def _thermomechanical(evidence: Evidence) -> Iterator[Line]:
         ("Phase", "phase_error_deg", given.phase, 1, "°"),
         ("Temperature, from its programme", "temperature_error_K", temperature_K, 1, " K"),
     ):
-        if column in evidence.record.columns("cycles") and (
-            found := _in_cycles(evidence, f"abs({column})", allowed)
-        ):
+        if found := _in_cycles(evidence, {column: 0.0}, allowed):
             yield (
                 text,
                 f"within {scale * allowed:.3g}{unit}",
@@ -125,12 +131,12 @@ def _fracture_surface(evidence: Evidence) -> Iterator[Line]:
 
 def _before_the_end(evidence: Evidence, channel: str) -> tuple[float, float] | None:
     """The extremes without what the specimen did once it had broken, or was cooling with no load."""
-    end_s = evidence.record.query("SELECT max(time_s) FROM events WHERE kind IN ('end', 'trip')")[0][0]
+    end_s = queries.last_event_s(evidence.record, "end", "trip")
     if end_s is None or evidence.summary["status"] in LIVE:
         return None
     blocks = evidence.samples(None, end_s)
     force = evidence.summary["channels"].get("force_kN")
-    if force and evidence.record.query("SELECT 1 FROM events WHERE kind = 'fracture' LIMIT 1"):
+    if force and "fracture" in queries.event_counts(evidence.record):
         least_kN = _LOADED * max(map(abs, force.values()))  # the halves leap apart before the break is seen
         blocks = (
             take(block, np.abs(block["force_kN"]) > least_kN) for block in blocks if "force_kN" in block

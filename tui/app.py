@@ -9,7 +9,6 @@ from typing import Any, ClassVar
 
 from textual.app import App, SystemCommand
 from textual.binding import Binding, BindingType
-from textual.css.stylesheet import Stylesheet
 from textual.screen import Screen
 
 from dogbone.daq.base.errors import InputError
@@ -18,16 +17,6 @@ from dogbone.tui.dialogs import Page
 from dogbone.tui.themes import DARK, LIGHT
 
 _COLLECT_EVERY_S, _QUIET_S = 30, 3  # garbage is collected while no one is pressing keys
-
-
-class _Sheet(Stylesheet):
-    """Belongs to one theme, and so keeps its rules: parsing them anew would be a quarter of a change."""
-
-    def set_variables(self, variables: dict[str, str]) -> None:
-        """Those of its theme never change."""
-
-    def reparse(self) -> None:
-        self.parse()
 
 
 class Watch(App[InputError]):
@@ -46,17 +35,11 @@ class Watch(App[InputError]):
         self._first = first
         self._pressed_s = -math.inf
         self.animation_level = "none"  # over SSH every frame is paid for
-        self._sheets: dict[str, Stylesheet] = {}
-        for theme in (DARK, LIGHT) if light else (LIGHT, DARK):  # the last stays in force
-            self.register_theme(theme)
-            self.theme = theme.name
-            self.stylesheet = self._sheets[theme.name] = _Sheet(variables=self.get_css_variables())
-        for sheet in self._sheets.values():
-            sheet.source = self.stylesheet.source
+        self.register_theme(DARK)
+        self.register_theme(LIGHT)
+        self.theme = (LIGHT if light else DARK).name
 
     def on_ready(self) -> None:
-        for sheet in self._sheets.values():
-            sheet.parse()
         self.set_interval(_COLLECT_EVERY_S, self._collect)
 
     def on_key(self) -> None:
@@ -77,8 +60,7 @@ class Watch(App[InputError]):
                 yield SystemCommand(binding.tooltip, f"Key: {self.get_key_display(binding)}", run)
 
     def action_theme(self) -> None:
-        name = (LIGHT if self.current_theme.dark else DARK).name
-        self.stylesheet, self.theme = self._sheets[name], name
+        self.theme = (LIGHT if self.current_theme.dark else DARK).name
 
     def action_keys(self) -> None:
         self.push_screen(Page("Keys", pages.keys([*self.screen.BINDINGS, *self.BINDINGS])))

@@ -1,4 +1,4 @@
-"""Lays out a test's screen for the size of the terminal, and shows a view on it."""
+"""Lays out a test's screen for the size of the terminal, and shows a snapshot on it."""
 
 import math
 from dataclasses import replace
@@ -14,7 +14,7 @@ from dogbone.tui.gauges import Gauge
 from dogbone.tui.panels import Banner, Bar, Chart, Lines, Log, Tile, mark
 from dogbone.tui.playback import Playback
 from dogbone.tui.state import SIGNS, State
-from dogbone.tui.viewer import View
+from dogbone.tui.viewer import Snapshot
 
 _MOST_TILES, _TILE_WIDTH = 8, 20
 _SPANS = {1: (6,), 2: (3, 3), 3: (3, 3, 6), 4: (3, 3, 3, 3), 5: (3, 3, 2, 2, 2)}  # of six columns
@@ -42,36 +42,36 @@ class Display(Vertical):
         yield Horizontal(*self._tiles, id="tiles")
         yield from (self._gauge, Grid(*self._charts, id="plots"), self._place, self._below)
 
-    def show(self, view: View, state: State, playback: Playback) -> None:
+    def show(self, snapshot: Snapshot, state: State, playback: Playback) -> None:
         word, mood = state.verdict
-        sign, past = SIGNS[mood], view.wish.position is not None
+        sign, past = SIGNS[mood], snapshot.wish.position is not None
         if past and not (state.live and mood == "bad"):
             sign, word, mood = ("▶", "PLAYING", "calm") if playback.playing else ("‖", "PAUSED", "calm")
-        elif word == "RUNNING" and not view.commanded:
+        elif word == "RUNNING" and not snapshot.commanded:
             word = "READING"
         stale = (state.silent_s is not None or state.status in ("interrupted", "unreadable")) and not past
         mark(self, stale=stale)
         mark(self._notice, wary=mood == "wary", bad=mood == "bad" or bool(state.alarm))
         mark(self._below, over=not (past or state.live))
         self._banner.colour(mood)
-        self._title.show([_title(view, state)])
+        self._title.show([_title(snapshot, state)])
         self._banner.show((sign, word, _step(state), _times(state)))
         self._show_notice(_notice(state, past))
-        count = min(len(view.readings), max(self.app.size.width // _TILE_WIDTH, 1))
+        count = min(len(snapshot.readings), max(self.app.size.width // _TILE_WIDTH, 1))
         for place, tile in enumerate(self._tiles):
             tile.display = place < count
             if place < count:
-                reading = view.readings[place]
+                reading = snapshot.readings[place]
                 tile.show(replace(reading, beside="old reading") if stale else reading)
-        self._gauge.display = view.gauge is not None
-        if view.gauge:
-            self._gauge.show(view.gauge)
-        self._show_figures(view)
-        self._place.display = not view.commanded
-        self._place.show(_place(view, playback))
-        self._log.show(view.events)
-        self._instruments.set_class(not view.facts.get("instruments"), "none")
-        self._instruments.show(_instruments(view, state))
+        self._gauge.display = snapshot.gauge is not None
+        if snapshot.gauge:
+            self._gauge.show(snapshot.gauge)
+        self._show_figures(snapshot)
+        self._place.display = not snapshot.commanded
+        self._place.show(_place(snapshot, playback))
+        self._log.show(snapshot.events)
+        self._instruments.set_class(not snapshot.facts.get("instruments"), "none")
+        self._instruments.show(_instruments(snapshot, state))
 
     def _show_notice(self, text: str) -> None:
         if text != self._noticed:
@@ -79,18 +79,18 @@ class Display(Vertical):
             self._notice.update(text)
         self._notice.display = bool(text)
 
-    def _show_figures(self, view: View) -> None:
-        for chart in self._charts[len(view.figures) :]:
+    def _show_figures(self, snapshot: Snapshot) -> None:
+        for chart in self._charts[len(snapshot.figures) :]:
             chart.display = False
         for chart, figure, columns in zip(
-            self._charts, view.figures, _SPANS.get(len(view.figures), ()), strict=False
+            self._charts, snapshot.figures, _SPANS.get(len(snapshot.figures), ()), strict=False
         ):
             chart.display, chart.styles.column_span = True, columns
             chart.show(figure)
 
 
-def _title(view: View, state: State) -> tuple[Line, Line]:
-    facts = view.facts
+def _title(snapshot: Snapshot, state: State) -> tuple[Line, Line]:
+    facts = snapshot.facts
     about = [state.kind, "simulated" if facts.get("simulated") else facts.get("rig_name")]
     about += ["monitor" * (facts.get("rig_mode") == "monitor"), state.key if state.name else None]
     left = [
@@ -136,9 +136,9 @@ def _notice(state: State, past: bool) -> str:
     return "\n".join(one_line(line) for line in lines if line)
 
 
-def _place(view: View, playback: Playback) -> Gauge:
-    line = view.timeline
-    position = line.end if view.wish.position is None else max(view.wish.position, line.start)
+def _place(snapshot: Snapshot, playback: Playback) -> Gauge:
+    line = snapshot.timeline
+    position = line.end if snapshot.wish.position is None else max(snapshot.wish.position, line.start)
     share = (position - line.start) / (line.end - line.start) if line.end > line.start else 0.0
     pace = f"{playback.pace(line):.10g}"
     if line.channel == "time_s":
@@ -146,10 +146,10 @@ def _place(view: View, playback: Playback) -> Gauge:
     return Gauge(f"{pace} cycles/s", share, f"cycle {position:.0f} of {line.end:.0f}")
 
 
-def _instruments(view: View, state: State) -> list[tuple[Line, Line]]:
-    ages = view.facts.get("live", {}).get("ages_s", {})
+def _instruments(snapshot: Snapshot, state: State) -> list[tuple[Line, Line]]:
+    ages = snapshot.facts.get("live", {}).get("ages_s", {})
     lines: list[tuple[Line, Line]] = []
-    for role, identity in view.facts.get("instruments", {}).items():
+    for role, identity in snapshot.facts.get("instruments", {}).items():
         left = [(f"{one_line(role):<11} ", "plain"), (one_line(identity), "label")]
         role = role if role in state.health else role.partition(".")[0]  # a part shares its whole's health
         what = state.health.get(role) if state.live and state.silent_s is None else None

@@ -7,22 +7,16 @@ from typing import Any
 import numpy as np
 
 from dogbone.analysis.blocks import Array, Block
+from dogbone.daq.base.channels import stand_in
+from dogbone.daq.base.quantities import Quantity, finite
+from dogbone.daq.spec.view import Plot, View
 from dogbone.tui.drawing import Curve, Figure, Pen
-from dogbone.tui.kinds import STAND_INS, Plot
 from dogbone.tui.moment import Moment
-from dogbone.tui.quantities import Quantity, finite, quantity
 from dogbone.tui.streams import ROW, Trace
 
 _RECENT_ROWS = 200_000
 _RECENT_STEP = 20_000  # the start moves seldom, so that a step back reads nothing again
 _ROWS_WITHOUT_CYCLES = 600
-
-
-def stand_in(name: str, present: Collection[str]) -> str | None:
-    """The channel itself or the best that can take its place."""
-    while name not in present and name in STAND_INS:
-        name = STAND_INS[name]
-    return name if name in present else None
 
 
 class Figures:
@@ -33,7 +27,7 @@ class Figures:
         self.complete = True  # False while a long history is still being read
 
     def possible(self, plots: tuple[Plot, ...], deadline: float) -> list[Plot]:
-        """Those for which there are data, with the channels that the record has.
+        """Return the plots for which there are data, with stand-ins for the channels that the record lacks.
 
         The deadline holds for the making of figures too.
         """
@@ -58,17 +52,18 @@ class Figures:
         if plot.span == "loop" and not moment.stored(moment.latest("cycles")):
             return moment.channels if finite(moment.sample().get("cycle")) else ()
         if plot.where in moment.channels:
-            marked = self._trace(Plot("samples", plot.where, ()), "marks", 0, moment.sample_rows)
+            marked = self._trace(Plot("samples", plot.where, (plot.where,)), "marks", 0, moment.sample_rows)
             return moment.channels if (marked[plot.where] == 1).any() else ()
         return moment.channels if moment.sample_rows else ()
 
-    def make(self, plot: Plot, results: Mapping[str, Any], log_cycles: bool) -> Figure:
+    def make(self, plot: Plot, view: View, results: Mapping[str, Any], log_cycles: bool) -> Figure:
+        """Return the figure of one of the `possible` plots."""
         complete, self.complete = self.complete, True
         if plot.source != "samples":
             curves = self._of_table(plot, results.get("growth_law"))
         else:
             curves = self._loops(plot, results) if plot.span == "loop" else self._of_samples(plot)
-        across, up = quantity(plot.x), quantity(plot.ys[0])
+        across, up = view.quantity(plot.x), view.quantity(plot.ys[0])
         if plot.x == "time_s":
             across, curves = _time_axis(curves, sliding=plot.span == "cycles")
         level = None
@@ -77,12 +72,12 @@ class Figures:
         if fits and (value := finite(results.get(result))) is not None:
             level = (
                 value * up.scale,
-                f"{name} {up.short(value)}",
+                f"{name} {up.trimmed(value)}",
                 "limit" if result == "failure_line" else "past",
             )
-        title = replace(up, label=up.label.removeprefix("Peak ").capitalize()) if "peak" in plot.names else up
+        title = up.axis_title if "peak" in plot.names else up.title
         figure = Figure(
-            title.title + ("" if self.complete else " (reading…)"),
+            title + ("" if self.complete else " (reading…)"),
             across.title,
             tuple(replace(c, x=c.x * across.scale, y=c.y * up.scale) for c in curves),
             level,
@@ -162,7 +157,7 @@ class Figures:
         """Before a cycle is in the table, only the samples can say at which row cycling began."""
         end = self._moment.sample_rows
         first = max(end - _RECENT_ROWS, 0)
-        rows = self._trace(Plot("samples", "cycle", ()), "start", first, end)
+        rows = self._trace(Plot("samples", "cycle", ("cycle",)), "start", first, end)
         cycling = rows[ROW][~np.isnan(rows["cycle"])]
         return int(cycling[0]) if len(cycling) else first
 

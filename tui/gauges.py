@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from dogbone.tui.figures import stand_in
-from dogbone.tui.kinds import SET_POINTS
-from dogbone.tui.quantities import Quantity, finite, quantity, significant
+from dogbone.daq.base.channels import SET_POINTS, stand_in
+from dogbone.daq.base.quantities import Quantity, finite, quantity, significant
+from dogbone.daq.spec.view import View
 
 _NEAR_LIMIT = 0.02  # of the range between the limits, or of a lone limit
 _NEAR_FAILURE = 0.1
@@ -28,7 +28,10 @@ class Gauge:
     near: bool = False
 
 
-def readings(names: tuple[str, ...], values: Mapping[str, float], facts: Mapping[str, Any]) -> list[Reading]:
+def readings(
+    view: View, names: tuple[str, ...], values: Mapping[str, float], facts: Mapping[str, Any]
+) -> list[Reading]:
+    """Return those of the named readings that have a value, each with its set-point and limits."""
     values, limits = dict(values), dict(facts.get("limits", {}))
     if area_mm2 := facts.get("area_mm2"):
         for force, stress in (("force_kN", "stress_MPa"), ("force_command_kN", "stress_command_MPa")):
@@ -40,7 +43,9 @@ def readings(names: tuple[str, ...], values: Mapping[str, float], facts: Mapping
         values["setpoint_C"] = values["temperature_command_C"]
     found = dict.fromkeys(filter(None, (stand_in(name, values) for name in names)))
     return [
-        _reading(quantity(name), finite(values[name]), values.get(SET_POINTS.get(name, "")), limits.get(name))
+        _reading(
+            view.quantity(name), finite(values[name]), values.get(SET_POINTS.get(name, "")), limits.get(name)
+        )
         for name in found
     ]
 
@@ -49,7 +54,7 @@ def _reading(
     shown: Quantity, value: float | None, target: float | None, limits: list[float | None] | None
 ) -> Reading:
     low, high = limits or (None, None)
-    beside = [] if target is None or finite(target) is None else [f"set {shown.short(target)}"]
+    beside = [] if target is None or finite(target) is None else [f"set {shown.trimmed(target)}"]
 
     def limit(end: float) -> str:
         return format(end * shown.scale, "z.3g" if abs(end * shown.scale) < 100 else ".0f")
@@ -68,6 +73,7 @@ def _reading(
 
 
 def gauge(values: Mapping[str, float], results: Mapping[str, Any]) -> Gauge | None:
+    """Return the bar that shows how near the test is to its end, if its results tell."""
     return _to_failure(values, results) or _to_target(values, results) or _damage(values, results)
 
 
@@ -87,7 +93,7 @@ def _to_target(values: Mapping[str, float], results: Mapping[str, Any]) -> Gauge
     target, grown = finite(results.get("target_crack_mm")), finite(results.get("crack_extension_mm"))
     if column is None or target is None or grown is None:
         return None
-    words = f"the target of {shown.short(target)} mm"
+    words = f"the target of {shown.trimmed(target)} mm"
     if (crack := finite(values[column])) is None:
         return Gauge("Crack: no reading", 0, words)
     left, whole = max(target - crack, 0), target - (results["crack_mm"] - grown)

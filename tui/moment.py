@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 from dogbone.daq.record import Record
-from dogbone.tui.kinds import MAIN_TABLES
+from dogbone.daq.record.queries import MAIN_TABLES
+from dogbone.daq.record.table_reader import TableReader
 from dogbone.tui.streams import Stream
-from dogbone.tui.tables import Table
 
 
 @dataclass(frozen=True)
@@ -27,11 +27,11 @@ class Moment:
         self.over = False
         self.first_row = self.sample_rows = 0  # where the test proper begins, and this moment
         self.channels: set[str] = set()  # those of the samples that have had a reading
-        self._tables: dict[str, Table] = {}
+        self._tables: dict[str, TableReader] = {}
         self._rows: dict[str, int] = {}
 
     def move(self, position: float | None, ranges: dict[str, list[float]], ended: bool) -> None:
-        """Also takes in what is new. The latest of a test that has `ended` is its end, not its cooling."""
+        """Go to a position, and read what is new. In a test that has `ended`, None is before its cooling."""
         channel = "time_s" if "time_s" in ranges or "cycle" not in ranges else "cycle"
         self.timeline = Timeline(channel, *ranges.get(channel, (0.0, 0.0)))
         self.position, self.over = position, ended and position is None
@@ -51,10 +51,10 @@ class Moment:
         if channel == "time_s" and (start_s := first.get("start_s", first.get("time_s"))) is not None:
             self.first_row = min(self.samples.rows_until(channel, start_s, inclusive=False), self.sample_rows)
 
-    def table(self, name: str) -> tuple[Table, int]:
-        """With the number of rows that it had at this moment."""
+    def table(self, name: str) -> tuple[TableReader, int]:
+        """Return a result table, and the number of rows that it had at this moment."""
         if name not in self._tables:
-            self._tables[name] = Table(self._record, name)
+            self._tables[name] = TableReader(self._record, name)
         table = self._tables[name]
         if name not in self._rows:
             table.refresh()
@@ -71,7 +71,7 @@ class Moment:
         return table.whole(rows)
 
     def sample(self) -> dict[str, float]:
-        """Nothing, where whole cycles have gone by since the last sample that was kept."""
+        """Return the sample of this moment; nothing, if the samples of its cycle were not kept."""
         row = self.samples.row(self.sample_rows - 1)
         if row.get("time_s", math.inf) < self.latest("cycles").get("start_s", -math.inf):
             return {}

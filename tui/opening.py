@@ -36,7 +36,7 @@ def watch(paths: Place | Sequence[Place], *, speed: float | None = None, light: 
     if alone:
         screen = RecordScreen(places[0], speed)
         _run(screen, light)
-        running = bool(screen.view and screen.view.commanded)
+        running = bool(screen.snapshot and screen.snapshot.commanded)
     else:
         overview = Overview(Records(places))
         _run(overview, light)

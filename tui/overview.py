@@ -12,9 +12,9 @@ from textual.screen import Screen
 from textual.widgets import DataTable, Footer
 
 from dogbone.daq.base.errors import InputError
+from dogbone.daq.base.quantities import finite
 from dogbone.daq.base.text import one_line, span
 from dogbone.tui.panels import Banner, Lines, clipped, mark
-from dogbone.tui.quantities import finite
 from dogbone.tui.screen import RecordScreen
 from dogbone.tui.state import MOODS, SIGNS, Mood, State
 

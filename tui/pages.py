@@ -9,8 +9,10 @@ from rich.text import Text
 from textual.binding import Binding, BindingType
 
 from dogbone.daq.base.channels import amount, label
+from dogbone.daq.base.quantities import uncapitalised
 from dogbone.daq.base.text import clock, one_line, span
 from dogbone.daq.spec.findings import Event
+from dogbone.daq.spec.view import View
 
 _DRAWN = ("failure_line", "peak_column")  # results that mean something only on a plot
 _KEY_NAMES = {"question_mark": "?", "plus": "+", "minus": "-", "left": "←", "right": "→", "equals_sign": "="}
@@ -37,13 +39,14 @@ def events(log: list[Event], width: int) -> Text:
     return text or Text("Nothing has happened yet.")
 
 
-def details(facts: Mapping[str, Any]) -> Table:
+def details(facts: Mapping[str, Any], view: View) -> Table:
+    """Return the page of a test's results, instruments, checks, limits and plan."""
     about = ("name", "kind", "status", "reason", "started", "origin", "rig_name", "rig_mode")
     live = facts.get("live", {})
     sections = {
-        "Test": [(label(name), _value(name, facts[name])) for name in about if name in facts],
+        "Test": [(label(name), _value(view, name, facts[name])) for name in about if name in facts],
         "Results": [
-            (label(name), _value(name, value))
+            (uncapitalised(view.quantity(name).label), _value(view, name, value))
             for name, value in facts.get("results", {}).items()
             if value is not None and name not in _DRAWN
         ],
@@ -56,7 +59,7 @@ def details(facts: Mapping[str, Any]) -> Table:
             for check in facts.get("checks", [])
         ],
         "Limits": [
-            (label(name), _value(name, ends))
+            (label(name), " to ".join("none" if end is None else amount(name, end) for end in ends))
             for name, ends in facts.get("limits", {}).items()
             if ends and ends != [None, None]
         ],
@@ -71,15 +74,17 @@ def details(facts: Mapping[str, Any]) -> Table:
     return grid
 
 
-def _value(name: str, value: object) -> str:
+def _value(view: View, name: str, value: object) -> str:
     if isinstance(value, dict):
-        return ", ".join(f"{label(key)} {_value(name if ' ' in key else key, v)}" for key, v in value.items())
+        return ", ".join(
+            f"{label(key)} {_value(view, name if ' ' in key else key, v)}" for key, v in value.items()
+        )
     if isinstance(value, list):
-        return " to ".join(_value(name, item) for item in value[:20])
+        return " to ".join(_value(view, name, item) for item in value[:20])
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, int | float):
-        return amount(name, value)
+        return view.quantity(name).in_words(value)
     return "none" if value is None else str(value)
 
 

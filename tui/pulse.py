@@ -4,7 +4,7 @@ import time
 from dataclasses import replace
 from typing import Any
 
-from dogbone.daq.record import Record, schema
+from dogbone.daq.record import Record, queries, schema
 from dogbone.tui.state import State, state_of
 
 _RUN_OVERDUE_S = 5.0  # a run rewrites `live` four times a second
@@ -18,10 +18,10 @@ class Pulse:
         self._interval_s = 0.0
 
     def take(self, record: Record, key: str) -> tuple[State, dict[str, Any]]:
+        """Return the test's state now, and the facts that it was worked out from."""
         try:
             status = record.status  # first, so that the facts of a test that has just ended are its last
-            found = record.facts("key NOT LIKE 'memory.%' AND key NOT LIKE '%_file'")
-            facts = {name: value for name, value in found.items() if value is not None}
+            facts = queries.shown_facts(record)
             state = state_of(key, status, facts, self._silence(facts))
         except (TypeError, AttributeError) as error:  # one must not end an overview
             raise schema.unreadable(record.path, error) from None

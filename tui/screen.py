@@ -25,7 +25,7 @@ from dogbone.tui.display import Display, room_for_plots
 from dogbone.tui.panels import Bar, Chart
 from dogbone.tui.playback import Playback
 from dogbone.tui.state import State
-from dogbone.tui.viewer import View, Viewer, Wish
+from dogbone.tui.viewer import Snapshot, Viewer, Wish
 
 Result = TypeVar("Result")
 
@@ -64,7 +64,7 @@ class RecordScreen(Screen[None]):
     def __init__(self, path: Path, speed: float | None = None, *, from_overview: bool = False) -> None:
         super().__init__()
         self.path = path
-        self.view: View | None = None
+        self.snapshot: Snapshot | None = None
         self.playback = Playback(float("-inf"), speed, True) if speed else Playback()
         self._viewer = Viewer(path)
         self._reader = ThreadPoolExecutor(1, "viewer")
@@ -97,12 +97,16 @@ class RecordScreen(Screen[None]):
         while True:
             self._woken.clear()
             before, looked = looked, time.monotonic()
-            if self.view and self.view.commanded:
-                self.playback.go(None, self.view.timeline)  # a running test is never hidden behind its past
-            elif self.view:
-                self.playback.advance(min(looked - before, 1), self.view.timeline, self.view.state.live)
+            if self.snapshot and self.snapshot.commanded:
+                self.playback.go(
+                    None, self.snapshot.timeline
+                )  # a running test is never hidden behind its past
+            elif self.snapshot:
+                self.playback.advance(
+                    min(looked - before, 1), self.snapshot.timeline, self.snapshot.state.live
+                )
             await self._look()
-            if self.view is None or self.view.complete:
+            if self.snapshot is None or self.snapshot.complete:
                 with suppress(TimeoutError):
                     async with asyncio.timeout(_EVERY_S / (2 if self.playback.playing else 1)):
                         await self._woken.wait()
@@ -112,26 +116,28 @@ class RecordScreen(Screen[None]):
         position, playing = self.playback.position, self.playback.playing
         wish = self._wish = replace(self._wish, position=position, playing=playing, plots=plots)
         try:
-            self.view = await self._read(lambda: self._viewer.look(wish))
+            self.snapshot = await self._read(lambda: self._viewer.look(wish))
         except InputError as error:
-            if self.view is None:
+            if self.snapshot is None:
                 self.app.exit(error)
                 return
-            state = replace(self.view.state, status="unreadable", reason=str(error))
-            self.view = replace(self.view, state=state, wish=replace(wish, position=None), complete=True)
-        if self.view.wish.position != float("-inf"):
-            self._show(self.view)
+            state = replace(self.snapshot.state, status="unreadable", reason=str(error))
+            self.snapshot = replace(
+                self.snapshot, state=state, wish=replace(wish, position=None), complete=True
+            )
+        if self.snapshot.wish.position != float("-inf"):
+            self._show(self.snapshot)
         else:
             self._woken.set()
 
-    def _state(self, view: View) -> State:
-        seen = not view.commanded and view.state.alarm == self._acknowledged
-        return replace(view.state, alarm=None) if seen else view.state
+    def _state(self, snapshot: Snapshot) -> State:
+        seen = not snapshot.commanded and snapshot.state.alarm == self._acknowledged
+        return replace(snapshot.state, alarm=None) if seen else snapshot.state
 
-    def _show(self, view: View) -> None:
-        state = self._state(view)
-        self._display.show(view, state, self.playback)
-        offered = (view.commanded, state.status, state.alarm, state.prompt)
+    def _show(self, snapshot: Snapshot) -> None:
+        state = self._state(snapshot)
+        self._display.show(snapshot, state, self.playback)
+        offered = (snapshot.commanded, state.status, state.alarm, state.prompt)
         if offered != self._offered:
             if self._offered and (state.alarm or state.prompt):
                 self.app.bell()
@@ -141,9 +147,9 @@ class RecordScreen(Screen[None]):
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         if action == "back":
             return self._from_overview
-        if self.view is None:
+        if self.snapshot is None:
             return False
-        state, commanded = self._state(self.view), self.view.commanded
+        state, commanded = self._state(self.snapshot), self.snapshot.commanded
         return {
             "acknowledge": bool(state.alarm),
             "hold": commanded and state.status == "running",
@@ -154,7 +160,7 @@ class RecordScreen(Screen[None]):
 
     def _give(self, command: str, text: str = "") -> None:
         def give() -> str | None:
-            with Record((self.view and self.view.state.record) or self.path) as record:
+            with Record((self.snapshot and self.snapshot.state.record) or self.path) as record:
                 return record.await_outcome(record.give(command, text), lambda: self.is_running)
 
         async def report() -> None:
@@ -179,20 +185,20 @@ class RecordScreen(Screen[None]):
         self._give("continue")
 
     def action_acknowledge(self) -> None:
-        if self.view and self.view.commanded:
+        if self.snapshot and self.snapshot.commanded:
             self._give("acknowledge")
-        elif self.view:
-            self._acknowledged = self.view.state.alarm
+        elif self.snapshot:
+            self._acknowledged = self.snapshot.state.alarm
             self._woken.set()
 
     def action_stop(self) -> None:
-        monitor = self.view and self.view.facts.get("rig_mode") == "monitor"
+        monitor = self.snapshot and self.snapshot.facts.get("rig_mode") == "monitor"
         detail = (
             "Only the recording ends. The machine goes on under its own software."
             if monitor
             else "The test ends, and the rig is brought to rest. To pause it, hold instead."
         )
-        question = f"Stop {one_line((self.view and self.view.state.name) or self.path.name)}?"
+        question = f"Stop {one_line((self.snapshot and self.snapshot.state.name) or self.path.name)}?"
         dialog = Confirm(question, detail, "Stop", "Keep running")
         self.app.push_screen(dialog, lambda sure: self._give("stop") if sure else None)
 
@@ -201,8 +207,8 @@ class RecordScreen(Screen[None]):
         self.app.push_screen(dialog, lambda text: self._give("note", text) if text else None)
 
     def action_play(self) -> None:
-        if self.view:
-            self.playback.toggle(self.view.timeline, self.view.state.live)
+        if self.snapshot:
+            self.playback.toggle(self.snapshot.timeline, self.snapshot.state.live)
             self._woken.set()
 
     def action_faster(self) -> None:
@@ -212,8 +218,8 @@ class RecordScreen(Screen[None]):
         self._change_speed(self.playback.slower)
 
     def _change_speed(self, change: Callable[..., None]) -> None:
-        if self.view:
-            change(self.view.timeline)
+        if self.snapshot:
+            change(self.snapshot.timeline)
             self._woken.set()
 
     async def action_step(self, steps: int) -> None:
@@ -236,9 +242,9 @@ class RecordScreen(Screen[None]):
         )
 
     async def _go_to(self, text: str | None) -> None:
-        if not (self.view and (match := _PLACE.fullmatch(text or ""))):
+        if not (self.snapshot and (match := _PLACE.fullmatch(text or ""))):
             return
-        number, unit, line = float(match[1]), match[2], self.view.timeline
+        number, unit, line = float(match[1]), match[2], self.snapshot.timeline
         position = None
         if not unit:
             with suppress(InputError):
@@ -252,13 +258,15 @@ class RecordScreen(Screen[None]):
             self._go(position)
 
     def _go(self, position: float | None) -> None:
-        if self.view:
-            self.playback.go(position, self.view.timeline)
+        if self.snapshot:
+            self.playback.go(position, self.snapshot.timeline)
             self._woken.set()
 
     def action_plots(self) -> None:
         first = self._wish.first_plot + self._wish.plots
-        self._want(replace(self._wish, first_plot=first if self.view and first < self.view.plots else 0))
+        self._want(
+            replace(self._wish, first_plot=first if self.snapshot and first < self.snapshot.plots else 0)
+        )
 
     def action_zoom(self) -> None:
         self._zoomed = not self._zoomed
@@ -276,8 +284,8 @@ class RecordScreen(Screen[None]):
             first = self._wish.first_plot + list(self.query(Chart)).index(event.widget)
             self._wish = replace(self._wish, first_plot=first)
             self.action_zoom()
-        elif isinstance(event.widget, Bar) and event.widget.id == "place" and self.view:
-            line = self.view.timeline
+        elif isinstance(event.widget, Bar) and event.widget.id == "place" and self.snapshot:
+            line = self.snapshot.timeline
             self._go(line.start + event.widget.share_at(event.x) * (line.end - line.start))
 
     async def action_events(self) -> None:
@@ -289,9 +297,9 @@ class RecordScreen(Screen[None]):
             )
 
     def action_details(self) -> None:
-        if self.view:
-            facts = {**self.view.facts, "status": self.view.state.status}
-            self.app.push_screen(Page("Details", pages.details(facts)))
+        if self.snapshot:
+            facts = {**self.snapshot.facts, "status": self.snapshot.state.status}
+            self.app.push_screen(Page("Details", pages.details(facts, self.snapshot.view)))
 
     def action_back(self) -> None:
         self.app.pop_screen()

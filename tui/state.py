@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+from dogbone.daq.base.quantities import finite, quantity
 from dogbone.daq.base.text import one_line, span
 from dogbone.daq.record.reader import LIVE, latest_readings
-from dogbone.tui.quantities import finite, quantity
 
 Mood = Literal["bad", "wary", "well", "calm"]
 MOODS: tuple[Mood, ...] = ("bad", "wary", "well", "calm")
@@ -80,7 +80,7 @@ class State:
         if not known:
             return ""
         shown = quantity(known[0])
-        return f"{shown.label.lower()} {shown.text(self.readings[known[0]])}"
+        return f"{(shown.short or shown.label).lower()} {shown.text(self.readings[known[0]])}"
 
 
 def state_of(key: str, status: str, facts: Mapping[str, Any], silent_s: float | None = None) -> State:

@@ -8,7 +8,7 @@ import numpy as np
 
 from dogbone.analysis.blocks import Block, join, length, take
 from dogbone.analysis.extremes import thin
-from dogbone.daq.record import Record
+from dogbone.daq.record import Record, queries
 
 _CACHED_BLOCKS = 8
 _BUCKETS = 512
@@ -25,8 +25,7 @@ class Stream:
         self._cache: list[tuple[int, Block]] = []  # each with its first row; the latest used is last
 
     def refresh(self) -> None:
-        query = "SELECT max(end_row) FROM blocks WHERE stream = ?"
-        self.rows = self._record.query(query, (self._name,))[0][0] or 0
+        self.rows = queries.stream_rows(self._record, self._name)
         before, self.thinned_rows = self.thinned_rows, self._record.fact("thinned", {}).get("row", 0)
         self._cache = [(at, block) for at, block in self._cache if not before <= at < self.thinned_rows]
 
@@ -51,12 +50,8 @@ class Stream:
         if channel != "time_s":
             search = bisect_right if inclusive else bisect_left
             return search(range(self.rows), value, key=lambda row: self._next_value(channel, row))
-        query = (  # the index finds the block, with nothing to unpack
-            f"SELECT end_row FROM blocks WHERE stream = ? AND end_s {'<=' if inclusive else '<'} ? "
-            "ORDER BY end_row DESC LIMIT 1"
-        )
-        found = self._record.query(query, (self._name, value))
-        if (passed := int(found[0][0]) if found else 0) >= self.rows:
+        passed = queries.rows_of_blocks_until(self._record, self._name, value, inclusive=inclusive)
+        if passed >= self.rows:
             return self.rows
         first, block = self.onwards(passed)
         times = np.fmax.accumulate(np.nan_to_num(block.get(channel, np.empty(0)), nan=-np.inf))

@@ -7,15 +7,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from dogbone.daq.record import Record
+from dogbone.daq.base.quantities import finite
+from dogbone.daq.kinds.views import view_of
+from dogbone.daq.record import Record, queries
 from dogbone.daq.spec.findings import Event
+from dogbone.daq.spec.general_view import completed
+from dogbone.daq.spec.view import View
 from dogbone.tui.drawing import Figure
 from dogbone.tui.figures import Figures
 from dogbone.tui.gauges import Gauge, Reading, gauge, readings
-from dogbone.tui.kinds import MAIN_TABLES, showing
 from dogbone.tui.moment import Moment, Timeline
 from dogbone.tui.pulse import Pulse
-from dogbone.tui.quantities import finite
 from dogbone.tui.state import State
 
 Result = TypeVar("Result")
@@ -28,6 +30,8 @@ _RECENT_EVENTS = 12
 
 @dataclass(frozen=True)
 class Wish:
+    """What the user has chosen to look at."""
+
     position: float | None = None
     playing: bool = False
     first_plot: int = 0
@@ -36,8 +40,11 @@ class Wish:
 
 
 @dataclass(frozen=True)
-class View:
+class Snapshot:
+    """All that the screen shows at one time."""
+
     wish: Wish
+    view: View
     state: State
     facts: dict[str, Any]
     timeline: Timeline
@@ -58,16 +65,17 @@ class Viewer:
     def __init__(self, path: Path) -> None:
         self._record = Record(path)
         self._pulse = Pulse()
-        self._view: View | None = None
+        self._snapshot: Snapshot | None = None
         self._asked: object = None
         self._figured: object = None
+        self._view: View | None = None
         self._forget()
 
     def close(self) -> None:
         self._record.close()
 
-    def look(self, wish: Wish) -> View:
-        """Raises `InputError` if the record cannot be read, or is damaged."""
+    def look(self, wish: Wish) -> Snapshot:
+        """Return what the screen should show. Raises `InputError` if the record cannot be read."""
         return self.read(lambda: self._look(wish))
 
     def read(self, reading: Callable[[], Result]) -> Result:
@@ -78,63 +86,67 @@ class Viewer:
             self._record.blame_damage(error)
             raise
 
-    def _look(self, wish: Wish) -> View:
+    def _look(self, wish: Wish) -> Snapshot:
         written = self._record.revision
         state, facts = self._pulse.take(self._record, self._record.path.name)
-        last = self._view
+        last = self._snapshot
         if last and state.live and not last.state.live:
             self._forget()  # a resumed test may have rewritten its last rows
         elif last and last.complete and (wish, written, state.status) == self._asked:
             return replace(last, state=replace(last.state, silent_s=state.silent_s))
         moment, results = self.moment, facts.get("results", {})
         moment.move(wish.position, facts.get("ranges", {}), ended=state.status in ("finished", "stopped"))
-        shown, values = showing(state.kind, moment.channels), self._values(state, results)
+        self._view = self._view or view_of(state.kind, facts.get("view"))
+        view = completed(self._view, moment.channels)
+        values = self._values(view, state, results)
         settled = {name: value for name, value in values.items() if moment.over and not math.isnan(value)}
         if wish.position is not None:
             state = self._as_it_was(state, wish.position)
         if state.live and not state.alarm and "live" not in facts:
             state = replace(state, alarm=self._last("alarm", wish.position))
-        plots = self._figures.possible(shown.plots, time.monotonic() + _patience_s(last, wish))
+        plots = self._figures.possible(view.plots, time.monotonic() + _patience_s(last, wish))
         page = plots[wish.first_plot if wish.first_plot < len(plots) else 0 :][: wish.plots]
         rows = [moment.table(plot.source)[1] for plot in plots if plot.source != "samples"]
         figured = (wish, page, moment.sample_rows, rows, results)
         if last and last.complete and figured == self._figured:
             figures = last.figures
         else:
-            figures = [self._figures.make(plot, results, wish.log_cycles) for plot in page]
+            figures = [self._figures.make(plot, view, results, wish.log_cycles) for plot in page]
         self._asked, self._figured = (wish, written, state.status), figured
-        self._view = View(
+        self._snapshot = Snapshot(
             wish,
+            view,
             state,
             facts,
             moment.timeline,
-            readings(shown.outcome, settled, {}) or readings(shown.readings, values, facts),
+            readings(view, view.outcome, settled, {}) or readings(view, view.readings, values, facts),
             gauge(values, results),
             figures,
             len(plots),
             self.events(_RECENT_EVENTS, wish.position),
             self._figures.complete,
         )
-        return self._view
+        return self._snapshot
 
     def events(self, most: int, position: float | None = None) -> list[Event]:
-        """The last ones up to this position, in order."""
-        query = "SELECT coalesce(time_s, 0), kind, message FROM events WHERE NOT coalesce(time_s > ?, 0)"
-        query += " AND kind != 'traceback'"
-        rows = self._record.query(f"{query} ORDER BY rowid DESC LIMIT ?", (self._time_s(position), most))
-        return self._record.as_events(rows[::-1])
+        """Return the last events up to this position, in order."""
+        return queries.recent_events(self._record, most, self._time_s(position))
 
     def _forget(self) -> None:
         self.moment = Moment(self._record)
         self._figures = Figures(self.moment)
         self._figured = None
 
-    def _values(self, state: State, results: dict[str, Any]) -> dict[str, float]:
+    def _values(self, view: View, state: State, results: dict[str, Any]) -> dict[str, float]:
         """Every number of this moment, by name; the fresher source wins."""
         moment, values = self.moment, dict[str, float]()
-        for name in MAIN_TABLES:
+        for name in queries.MAIN_TABLES:
             if row := moment.latest(name):  # a reading that has failed is shown so, not by an older one
                 values = dict.fromkeys(moment.table(name)[0].filled, math.nan) | row | values
+        for name in {
+            plot.source: None for plot in view.plots if plot.source != "samples" and not plot.points
+        }:
+            values = moment.latest(name) | values
         if moment.position is None:
             failed = {name for name, value in values.items() if math.isnan(value) and not moment.over}
             values |= {k: v for k, v in results.items() if finite(v) is not None and k not in failed}
@@ -153,9 +165,7 @@ class Viewer:
         return position if self.moment.timeline.channel == "time_s" else None
 
     def _last(self, kind: str, position: float | None) -> str | None:
-        query = "SELECT message FROM events WHERE kind = ? AND NOT coalesce(time_s > ?, 0)"
-        found = self._record.query(f"{query} ORDER BY rowid DESC LIMIT 1", (kind, self._time_s(position)))
-        return str(found[0][0]) if found else None
+        return queries.last_message(self._record, kind, self._time_s(position))
 
     def _as_it_was(self, state: State, position: float) -> State:
         return replace(
@@ -167,7 +177,7 @@ class Viewer:
         )
 
 
-def _patience_s(last: View | None, wish: Wish) -> float:
+def _patience_s(last: Snapshot | None, wish: Wish) -> float:
     if last is None or wish.playing:
         return _PATIENCE_S
     if last.wish != wish:

@@ -1,8 +1,9 @@
-"""How channels and results are named and shown. A name ends in its unit."""
+"""The names of channels and marks, how they relate, and their words in messages."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING
 
+from dogbone.daq.base.quantities import four_digits, is_strain, split_unit
 from dogbone.daq.base.text import span
 
 if TYPE_CHECKING:
@@ -29,35 +30,54 @@ STEP = "step"
 DWELLING = "dwelling"
 """A mark: 1 during a procedure's dwell, also while an operator's hold keeps its level."""
 
-_UNITS = {
-    "_MPa_sqrt_m": "MPa√m",
-    "_kJ_m2_h": "kJ/(m²·h)",
-    "_mm_cycle": "mm/cycle",
-    "_MJ_m3": "MJ/m³",
-    "_per_h": "/h",
-    "_per_s": "/s",
-    "_mm_h": "mm/h",
-    "_deg": "°",
-    "_C": "°C",
-    **{f"_{unit}": unit for unit in ("MPa", "kN", "mm", "K", "V", "A", "h", "s")},
+MARKS = frozenset(
+    {READS_POTENTIAL, UNDER_LOAD, PULLING, BROKEN, STEP, DWELLING, "cycles_per_block", "modulus_MPa"}
+)
+"""The channels in which a run says what it is doing. They are not readings."""
+
+SET_POINTS = {
+    "temperature_C": "setpoint_C",
+    "force_kN": "force_command_kN",
+    "stress_MPa": "stress_command_MPa",
+    "strain": "strain_command",
+    "mechanical_strain": "mechanical_strain_command",
+    "displacement_mm": "displacement_command_mm",
+}
+"""The channel that holds each channel's set-point."""
+
+_STAND_INS = {
+    "time_s": "cycle",
+    "stress_MPa": "force_kN",
+    "stress_max_MPa": "force_max_kN",
+    "stress_min_MPa": "force_min_kN",
+    "mechanical_strain": "strain",
+    "strain": "displacement_mm",
+    "strain_max": "displacement_max_mm",
+    "strain_min": "displacement_min_mm",
+    "temperature_max_C": "temperature_C",
+    "temperature_command_C": "setpoint_C",
+    "half_life_stress_max_MPa": "half_life_force_max_kN",
+    "half_life_stress_min_MPa": "half_life_force_min_kN",
+    "crack_corrected_mm": "crack_mm",
+    "Ct_kJ_m2_h": "Cstar_kJ_m2_h",
 }
 
 
+def stand_in(name: str, present: Collection[str]) -> str | None:
+    """Return the channel if it is present, or else the best that can be shown in its place."""
+    while name not in present and name in _STAND_INS:
+        name = _STAND_INS[name]
+    return name if name in present else None
+
+
 def label(name: str) -> str:
-    """`force_kN` is "force"."""
-    return name.removesuffix(_ending(name)).replace("_", " ")
+    """Return a name without its unit, for a message: `force_kN` gives "force"."""
+    return split_unit(name)[0]
 
 
 def amount(name: str, value: float) -> str:
-    """A value with its unit, as one would say it."""
-    ending = _ending(name)
-    if ending == "_s":
+    """Return a value with its unit, for a message."""
+    unit = split_unit(name)[1].replace("1/", "/")
+    if unit == "s":
         return span(value)
-    if not ending and ("strain" in name or "elongation" in name):
-        return f"{100 * value:.4g} %"
-    digits = f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
-    return f"{digits} {_UNITS.get(ending, '')}".strip()
-
-
-def _ending(name: str) -> str:
-    return next((ending for ending in _UNITS if name.endswith(ending)), "")
+    return f"{100 * value:.4g} %" if is_strain(name) else f"{four_digits(value)} {unit}".strip()

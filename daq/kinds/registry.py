@@ -13,6 +13,7 @@ from dogbone.daq.base.text import nearest
 from dogbone.daq.kinds.kind import Kind
 from dogbone.daq.record import Record
 from dogbone.daq.spec.changed import rewritten, values_of
+from dogbone.daq.spec.stored_view import to_fact
 from dogbone.daq.spec.test import Source, Test
 
 _GROUP = "dogbone.kinds"
@@ -86,9 +87,11 @@ def as_written(test: Test) -> Test:
 
 
 def facts_of(test: Test) -> dict[str, object]:
-    """What a record says of its test."""
+    """Return what a record says of its test. With the view, it can be shown without the kind's plug-in."""
+    kind = kind_named(test.kind) if test.kind in kinds() else None
     return {
         "kind": test.kind,
+        **({"title": kind.title, "view": to_fact(kind.view)} if kind else {}),
         "name": test.name,
         "area_mm2": test.area_mm2,
         "test_file": as_written(test).source.text,

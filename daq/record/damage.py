@@ -84,7 +84,8 @@ def parse_fact(path: Path, key: str, stored: Any) -> Any:
         if value is None or key not in _FACTS or _FACTS[key](value):
             return value
     except (TypeError, ValueError, RecursionError):
-        pass
+        if key in ("view", "title"):  # they only say how to show the record, and the kind's own will do
+            return None
     raise InputError(f'{path}: the record is damaged: its fact "{key}" reads {_excerpt(stored)}; {_BACKUP}')
 
 

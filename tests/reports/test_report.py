@@ -10,13 +10,12 @@ import numpy as np
 import pytest
 
 from dogbone.api import running
-from dogbone.daq.kinds.registry import kinds, parse_test, template
+from dogbone.daq.kinds.registry import parse_test, template
 from dogbone.daq.record import Record, Recorder
 from dogbone.daq.replay import replay
 from dogbone.daq.spec.findings import Event, Findings
 from dogbone.reports import series, single
 from dogbone.reports.evidence import Evidence, reduced
-from dogbone.reports.words import KINDS
 
 LCF = """kind = "lcf"
 specimen = { area = "50 mm^2" }
@@ -91,10 +90,6 @@ SHORT = {
         {"creep-curve", "creep-rate-against-time"},
     ),
 }
-
-
-def test_every_kind_has_a_title():
-    assert set(KINDS) == set(kinds())
 
 
 @pytest.mark.parametrize("kind", SHORT)

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from dogbone.daq.kinds.registry import facts_of, kinds, parse_test, template
+from dogbone.daq.kinds.registry import facts_of, kind_named, kinds, parse_test, template
 from dogbone.daq.record import Recorder
-from dogbone.tui.kinds import showing
+from dogbone.daq.spec.view import View
 
 STEP = np.arange(1200.0)
 SHARE, ANGLE = STEP / STEP[-1], 2 * np.pi * STEP / 60
@@ -39,7 +39,7 @@ SCREENS = {
     ),
     "ccg": (
         {**HOT, "crack_mm": 10.69 + 2 * SHARE**2, "force_kN": 4.9 + 0 * STEP, "displacement_mm": SHARE**2},
-        ("Crack, mm", "target 13.19", "da/dt, mm/h", "Ct, kJ/m²h", "mm to the target"),
+        ("Crack, mm", "target 13.19", "da/dt, mm/h", "Ct, kJ/(m²·h)", "mm to the target"),
         ("Displacement, mm",),
     ),
     "fcg": (
@@ -52,7 +52,7 @@ SCREENS = {
 
 def test_every_kind_has_a_screen_of_its_own():
     assert set(SCREENS) == set(kinds())
-    assert showing("new") not in map(showing, kinds())
+    assert View() not in [kind_named(kind).view for kind in kinds()]
 
 
 @pytest.mark.parametrize("kind", SCREENS)

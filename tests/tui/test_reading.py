@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from dogbone.daq.base.errors import InputError
 from dogbone.daq.record import Record, Recorder
+from dogbone.daq.record.table_reader import TableReader
 from dogbone.daq.spec.findings import Findings
 from dogbone.tui.streams import ROW, Stream, Trace
-from dogbone.tui.tables import Table
 from dogbone.tui.viewer import Viewer, Wish
 
 ROWS = 60_000
@@ -24,7 +24,7 @@ def long(tmp_path_factory):
         recorder.add_samples("samples", {"time_s": count / 10, "cycle": count // 7, "force_kN": NOISE})
         recorder.add_findings(Findings({"cycles": {"cycle": 3 * count, "force_max_kN": NOISE}}))
     with Record(path) as record:
-        stream, table = Stream(record, "samples"), Table(record, "cycles")
+        stream, table = Stream(record, "samples"), TableReader(record, "cycles")
         stream.refresh()
         table.refresh()
         yield stream, table, record
@@ -63,14 +63,14 @@ def test_the_span_of_a_bucket_leaves_out_partial_cycles_and_those_without_a_time
     with Recorder(tmp_path / "a.db", {}) as recorder:
         recorder.add_findings(Findings({"cycles": {"cycle": count + 1, **rows}}))
     with Record(tmp_path / "a.db") as record:
-        table = Table(record, "cycles")
+        table = TableReader(record, "cycles")
         table.refresh()
         for side in table.extremes(["time_s", "twin"], 2000, math.inf)[:2]:
             assert np.array_equal(side["time_s"], side["twin"], equal_nan=True)
 
 
 def test_a_history_that_is_cut_short_by_its_deadline_is_finished_by_later_calls(long):
-    trace, table = Trace(long[0], ["force_kN"]), Table(long[2], "cycles")
+    trace, table = Trace(long[0], ["force_kN"]), TableReader(long[2], "cycles")
     table.refresh()
     assert not trace.over(0, ROWS, 0)[1]
     assert not table.extremes(["force_max_kN"], ROWS, 0)[2]

@@ -1,4 +1,4 @@
-"""A record's result tables, read in memory that all but stands still however long they grow."""
+"""Reads a result table by row, or thinned for a plot, in memory that hardly grows with the table."""
 
 import math
 import time
@@ -8,17 +8,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from dogbone.analysis.blocks import Block
-from dogbone.daq.record import Record
+from dogbone.daq.record.reader import Record
 from dogbone.daq.record.schema import quoted
 
 _RESOLUTION = 400  # a bucket holds at most this share, inverted, of the rows before it
-_GLIMPSE = 64
+_ROWS_SEARCHED = 64
 _RISING = ("cycle", "time_s")
 _WITHIN = "WHERE rowid > :after AND rowid <= :last"
 _WHOLE = "AND partial IS NOT 1"
 
 
-class Table:
+class TableReader:
     """Rows are counted from 1. Call `refresh` to see what has been written since."""
 
     def __init__(self, record: Record, name: str) -> None:
@@ -30,20 +30,21 @@ class Table:
         self._buckets: dict[tuple[str, ...], _Buckets] = {}
 
     def refresh(self) -> None:
-        self._columns = self._record.columns(self._name)
+        """Take in the rows written since the last call. Any table but one of results counts as empty."""
+        self._columns = self._record.columns(self._name) if self._name in self._record.result_tables else []
         rows = self._columns and self._record.query(f"SELECT max(rowid) {self._from}")[0][0]
         before, self.rows = self.rows, rows or 0
         if self.rows < before:  # a resumed test has cut it back
             self._buckets.clear()
         if self.rows != before and (empty := [name for name in self._columns if name not in self.filled]):
             select = ", ".join(f"count({quoted(name)})" for name in empty)
-            ends = {self.rows} if before else {_GLIMPSE, self.rows // 2, self.rows}
+            ends = {self.rows} if before else {_ROWS_SEARCHED, self.rows // 2, self.rows}
             for end in ends:
-                (counts,) = self._between(select, end - _GLIMPSE, end)
+                (counts,) = self._between(select, end - _ROWS_SEARCHED, end)
                 self.filled |= {name for name, count in zip(empty, counts, strict=True) if count}
 
     def row(self, number: int) -> dict[str, float]:
-        """What that row knows; nothing, if there is no such row."""
+        """Return the numbers in that row; nothing, if there is no such row."""
         if not self._columns:
             return {}
         found = self._between(", ".join(map(quoted, self._columns)), number - 1, number)
@@ -51,10 +52,10 @@ class Table:
         return {name: value for name, value in pairs if isinstance(value, int | float)}
 
     def whole(self, number: int, *, onwards: bool = False) -> dict[str, float]:
-        """That row or, if it is of a partial cycle, the nearest before it that is not; or after it."""
+        """Return that row or, for a partial cycle, the nearest whole one before it (`onwards`: after it)."""
         if "partial" not in self._columns:
             return self.row(number)
-        within = (number - 1, number + _GLIMPSE) if onwards else (number - _GLIMPSE, number)
+        within = (number - 1, number + _ROWS_SEARCHED) if onwards else (number - _ROWS_SEARCHED, number)
         ((found,),) = self._between(f"{'min' if onwards else 'max'}(rowid)", *within, _WHOLE)
         return self.row(int(found or 0))
 
