@@ -55,12 +55,15 @@ class Chart:
             self.axes.axhline(height, color=style.GREY, linestyle="--", linewidth=0.9, label=text)
 
     def _scaled(self, column: str, values: Array, side: str) -> Array:
-        if column == "time_s" and self._time is None:
-            longest_s = np.fmax.reduce(np.abs(values))
-            unit, size = next(((u, size) for u, size, least in _TIMES if longest_s > least), ("ms", 1e-3))
-            self._time = (f"Time, {unit}", 1 / size)
         shown = self._view.quantity(column)
-        text, scale = self._time if column == "time_s" and self._time else (shown.axis_title, shown.scale)
+        is_time = side == "x" and (shown.unit, shown.scale) == ("s", 1)
+        if is_time and self._time is None:
+            longest_s = np.fmax.reduce(np.abs(values), initial=0)
+            if self.axes.get_xscale() == "log":  # seconds suit all of its decades
+                longest_s = 1
+            unit, size = next(((u, size) for u, size, least in _TIMES if longest_s > least), ("ms", 1e-3))
+            self._time = (f"{shown.axis or shown.label}, {unit}", 1 / size)
+        text, scale = self._time if is_time and self._time else (shown.axis_title, shown.scale)
         self.axes.set(**{f"{side}label": text})
         return values * scale
 

@@ -1,9 +1,11 @@
 """The test file's tables, in their author's words."""
 
 from collections.abc import Iterator
+from itertools import islice
+from typing import Any
 
 from dogbone.daq.base.text import sentence
-from dogbone.reports.content import Table
+from dogbone.reports.content import Section, Table
 from dogbone.reports.evidence import Evidence
 from dogbone.reports.words import value
 
@@ -14,7 +16,7 @@ _TABLE_TITLES = {
     "report": "Evaluation",
 }
 _NOT_CONDITIONS = ("simulation", "limits", "interlocks", "tolerances")
-_MOST_ITEMS = 12
+_MOST_ITEMS, _MOST_STEPS = 12, 100
 
 
 def conditions(evidence: Evidence) -> Iterator[Table]:
@@ -33,6 +35,28 @@ def conditions(evidence: Evidence) -> Iterator[Table]:
                 lines = [[as_written(item.get(inner, "")) for inner in head] for item in items[:_MOST_ITEMS]]
                 lines += [[f"and {len(items) - _MOST_ITEMS} more"]] * (len(items) > _MOST_ITEMS)
                 yield Table(lines, list(map(_key, head)), _key(key))
+
+
+def lists_of_steps(evidence: Evidence) -> Iterator[Section]:
+    """Yield a section for each list of tables in the test file, such as `[[steps]]`."""
+    for key, items in evidence.written.items():
+        if _is_list_of_tables(items):
+            found = _numbered(key, items, "")
+            rows = list(islice(found, _MOST_STEPS))
+            if more := sum(1 for _ in found):
+                rows.append([f"… and {more} more, in the test file"])
+            yield Section(f"{_key(key)} as written", [Table(rows, ("", "Do", "Settings"), compact=True)])
+
+
+def _numbered(key: str, items: list[dict[str, Any]], within: str) -> Iterator[list[str]]:
+    """Yield a row for each table, and under it those of its own list: 1, 1.1, 1.2, 2."""
+    for place, item in enumerate(items, 1):
+        inner = item[key] if _is_list_of_tables(item.get(key)) else []
+        apart = ("do", "name", *[key] * bool(inner))
+        settings = (f"{k.replace('_', ' ')} {as_written(v)}" for k, v in item.items() if k not in apart)
+        what = ": ".join(as_written(item[word]) for word in ("do", "name") if word in item)
+        yield [f"{within}{place}", "\u2003" * within.count(".") + what, "; ".join(settings)]
+        yield from _numbered(key, inner, f"{within}{place}.")
 
 
 def _is_list_of_tables(item: object) -> bool:

@@ -15,6 +15,7 @@ class Table:
     title: str = ""
     numbers: Sequence[int] = ()  # the columns to set flush right
     verdicts: bool = False  # the last column says whether something is in order
+    compact: bool = False  # it has many columns. A row of one cell spans them all
 
 
 @dataclass(frozen=True)

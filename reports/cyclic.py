@@ -14,7 +14,7 @@ from dogbone.reports.charts import Chart, Gallery, first
 from dogbone.reports.content import Picture
 from dogbone.reports.evidence import Evidence
 from dogbone.reports.life_spectrum import rainflow_figure
-from dogbone.reports.plots import overlay
+from dogbone.reports.plots import dots, overlay
 
 LOAD, STRETCH = ("stress_MPa", "force_kN"), ("mechanical_strain", "strain", "displacement_mm")
 
@@ -66,7 +66,7 @@ def draw_holds(evidence: Evidence, gallery: Gallery) -> None:
 
 
 def _pair(chart: Chart, evidence: Evidence, pattern: str) -> bool:
-    look = {} if evidence.cycles_are_alike else {"linestyle": "", "marker": ".", "markersize": 2}
+    look = {} if evidence.cycles_are_alike else dots(evidence.cycles)
     ends = (("max", "peak"), ("min", "valley"))
     drawn = [
         chart.line(evidence.cycles, "cycle", pattern.format(end), label=text, **look) for end, text in ends
@@ -80,7 +80,8 @@ def _peaks(evidence: Evidence, chart: Chart) -> None:
     if not stressed and not _pair(chart, evidence, "force_{}_kN"):
         return
     peak = "stress_max_MPa" if stressed else "force_max_kN"
-    if summary.get("peak_column") == peak and (line := summary.get("failure_line")):
+    applies = summary["failure_cycle"] or not evidence.has_steps  # each step has a line of its own
+    if applies and summary.get("peak_column") == peak and (line := summary.get("failure_line")):
         chart.level(line, "failure line")
     for key, text, marker in (("initiation_cycle", "initiation", "^"), ("failure_cycle", "failure", "X")):
         if summary.get(key) and (row := evidence.record.cycle(summary[key])) and row[peak] is not None:

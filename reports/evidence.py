@@ -16,7 +16,8 @@ from dogbone.daq.base.errors import InputError
 from dogbone.daq.base.quantities import HALF_LIFE
 from dogbone.daq.kinds.registry import recorded_test
 from dogbone.daq.kinds.views import title_of, view_of
-from dogbone.daq.record import Record, queries
+from dogbone.daq.record import Record, queries, step_queries
+from dogbone.daq.record.table_reader import TableReader
 from dogbone.daq.spec.general_view import completed
 from dogbone.daq.spec.test import Test
 from dogbone.daq.spec.view import Plot
@@ -66,6 +67,7 @@ class Evidence:
         self.name: str = self.summary["name"] or record.path.stem
         self.title = title_of(self.kind, record.fact("title"))
         self.view = completed(view_of(self.kind, record.fact("view")))
+        self.has_steps = self.view.has_steps
         self.written: dict[str, Any] = {}  # the test file's tables, in its author's words
         self.test: Test | None = None
         self._stretches: dict[tuple[float | None, float | None, str], Block] = {}
@@ -87,10 +89,32 @@ class Evidence:
 
     @cached_property
     def results(self) -> dict[str, Any]:
-        """The summary, with the values at half life and the growth law's exponent under their own names."""
-        summary = self.summary
-        half_life = {HALF_LIFE + column: found for column, found in (summary["half_life"] or {}).items()}
-        return half_life | {"growth_exponent": (summary.get("growth_law") or {}).get("exponent")} | summary
+        """The summary, with all else that a view may name as a result.
+
+        That is the values at half life, the growth law's exponent, what the steps have given, and the last
+        row of each plotted table.
+        """
+        summary, found = self.summary, dict[str, Any]()
+        for table in {
+            plot.source: None for plot in self.view.plots if plot.source not in ("samples", "cycles")
+        }:
+            reader = TableReader(self.record, table)
+            reader.refresh()
+            found = reader.row(reader.rows) | found
+        found = {name: value for name, value in found.items() if name in self.view.outcome}
+        found |= {HALF_LIFE + column: value for column, value in (summary["half_life"] or {}).items()}
+        found["growth_exponent"] = (summary.get("growth_law") or {}).get("exponent")
+        return found | (step_queries.step_results(self.record) if self.has_steps else {}) | summary
+
+    @cached_property
+    def steps(self) -> dict[int, Row]:
+        """The rows of the table `steps`, by their numbers."""
+        return {row["number"]: row for row in self.record.steps()}
+
+    @cached_property
+    def times(self) -> tuple[float, float | None] | None:
+        """When the test proper began and ended, if a table tells."""
+        return (step_queries.time_of_steps if self.has_steps else queries.time_under_load)(self.record)
 
     def table(self, table: str, names: Sequence[str]) -> Block:
         """Return enough rows of a result table to draw these columns, without partial cycles."""
@@ -161,11 +185,12 @@ class Evidence:
     @cached_property
     def under_test(self) -> Block:
         """The samples of the test proper, without heating, checks and cooling. Empty if it never began."""
-        times, ranges = queries.time_under_load(self.record), self.record.fact("ranges", {})
-        mark = next((name for name in _MARKS if name in ranges), "")
+        times, ranges = self.times, self.record.fact("ranges", {})
+        mark = next((name for name in _MARKS if name in ranges and not self.has_steps), "")
+        start_s, end_s = times or (None, None)
         if self.commanded and not times and not mark:
             return {}
-        return self.during(*(times or (None, None)), mark)
+        return self.during(start_s, end_s, mark)
 
     @property
     def cycles_are_alike(self) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dogbone.analysis.blocks import Block
 from dogbone.daq.record import queries
 from dogbone.daq.spec.view import GeneralFigure, Plot
-from dogbone.reports import cracks, cyclic, monotonic, plots, tolerances
+from dogbone.reports import cracks, cyclic, monotonic, plots, step_figures, tolerances
 from dogbone.reports.charts import Gallery, first
 from dogbone.reports.content import Picture
 from dogbone.reports.evidence import Evidence
@@ -23,6 +23,9 @@ _GENERAL: dict[GeneralFigure, Callable[[Evidence, Gallery], None]] = {
     "yielding": monotonic.draw_yielding,
     "crack length": cracks.draw_length,
     "growth rates": cracks.draw_rates,
+    "step loops": step_figures.draw_step_loops,
+    "dwells": step_figures.draw_dwells,
+    "cyclic curve": step_figures.draw_cyclic_curve,
 }
 _BEFORE_A_TRIP_S, _AFTER_A_TRIP_S = 300, 30
 

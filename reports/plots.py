@@ -3,10 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-from dogbone.analysis.blocks import Block
+from dogbone.analysis.blocks import Block, length
 from dogbone.daq.base.channels import stand_in
 from dogbone.daq.base.quantities import finite, uncapitalised
-from dogbone.daq.record import queries
 from dogbone.daq.spec.view import Plot, View
 from dogbone.reports.charts import Gallery
 from dogbone.reports.evidence import Evidence
@@ -14,7 +13,6 @@ from dogbone.reports.style import COLOURS, GREY, label
 from dogbone.reports.words import value
 
 _DASHES = (":", "-", "--")
-_DOTS: dict[str, Any] = {"linestyle": "", "marker": "."}
 _SET_POINT: dict[str, Any] = {"linestyle": ":", "marker": "", "color": GREY, "zorder": 1}
 _MANY_DOTS = 200
 
@@ -30,7 +28,7 @@ def draw(evidence: Evidence, gallery: Gallery, plot: Plot) -> None:
     with gallery.chart(title(view, found), plot.log) as chart:
         for place, y in enumerate(found.ys):
             name = found.names[place] if place < len(found.names) else ""
-            look = _DOTS | {"markersize": 2 if len(block[y]) > _MANY_DOTS else 6} if plot.points else {}
+            look = dots(block) if plot.points else {}
             text = name or (view.quantity(y).label if len(found.ys) > 1 else "")
             chart.line(
                 block, found.x, y, label=label(text) or None, **(_SET_POINT if name == "set" else look)
@@ -39,6 +37,11 @@ def draw(evidence: Evidence, gallery: Gallery, plot: Plot) -> None:
         if found.ys[0] == plot.ys[0] and (height := finite(evidence.results.get(result))) is not None:
             text = f"{name}: {value(plot.ys[0], height, view.quantities)}"
             chart.level(height * view.quantity(plot.ys[0]).scale, label(text, 60))
+
+
+def dots(block: Block) -> dict[str, Any]:
+    """Return the look of points without a line. They are small if the block has many rows."""
+    return {"linestyle": "", "marker": ".", "markersize": 2 if length(block) > _MANY_DOTS else 5}
 
 
 def overlay(evidence: Evidence, gallery: Gallery, plot: Plot, loops: dict[str, Block]) -> None:
@@ -63,7 +66,8 @@ def data(evidence: Evidence, plot: Plot) -> Block:
         last = record.cycle(half_life["cycle"] + plot.cycles - 1) or half_life
         return evidence.during(half_life["start_s"], last["time_s"])
     where = plot.where if evidence.commanded or plot.where in record.fact("ranges", {}) else ""
-    return evidence.during(*(queries.time_under_load(record) or (None, None)), where)
+    start_s, end_s = evidence.times or (None, None)
+    return evidence.during(start_s, end_s, where)
 
 
 def _with_fallbacks(plot: Plot, present: list[str]) -> list[str]:

@@ -8,8 +8,8 @@ from dogbone.daq.base.quantities import HALF_LIFE, finite
 from dogbone.daq.base.text import clock, sentence, span
 from dogbone.daq.record import queries
 from dogbone.daq.record.reader import LIVE
-from dogbone.reports import cracks, tolerances
-from dogbone.reports.conditions import as_written, conditions
+from dogbone.reports import cracks, step_tables, tolerances
+from dogbone.reports.conditions import as_written, conditions, lists_of_steps
 from dogbone.reports.content import Report, Section, Table
 from dogbone.reports.evidence import Evidence
 from dogbone.reports.figures import figures_of
@@ -54,8 +54,10 @@ def report_of(evidence: Evidence) -> Report:
     troubles = _events(evidence, list(_TROUBLES))
     sections = [
         Section("Result", [Table(list(_results(evidence))), _landmarks(evidence)]),
+        *step_tables.sections(evidence),
         Section("Figures", pictures=figures_of(evidence)),
         Section("Specimen and conditions", list(conditions(evidence))),
+        *lists_of_steps(evidence),
         Section("Instruments and record", [Table(list(_origin(evidence)))]),
         Section("Checks before the test", [Table(checks, ("Check", "Found", "Verdict"), verdicts=True)]),
         Section("Tolerances", [judged, cracks.validity(evidence)]),

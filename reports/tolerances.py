@@ -51,7 +51,7 @@ def draw_temperature(evidence: Evidence, gallery: Gallery) -> None:
 
 
 def _temperatures(evidence: Evidence) -> tuple[Block, str, list[str]]:
-    if cycles := evidence.cycles:
+    if (cycles := evidence.cycles) and not evidence.has_steps:
         columns: list[str] = [name for name in ("temperature_max_C", "temperature_min_C") if name in cycles]
         return cycles, "cycle", columns or ["temperature_C"] * ("temperature_C" in cycles)
     known = "temperature_C" in evidence.summary["channels"] and "temperature_C" in evidence.under_test
@@ -59,6 +59,9 @@ def _temperatures(evidence: Evidence) -> tuple[Block, str, list[str]]:
 
 
 def _band(evidence: Evidence) -> tuple[float, float] | None:
+    """Return the temperatures allowed; None if there is no target, or if a step has changed it."""
+    if evidence.has_steps and any(step["do"] == "heat" for step in evidence.steps.values()):
+        return None
     target_C, within_K = (evidence.setting("temperature", key) for key in ("target", "tolerance"))
     return None if target_C is None or within_K is None else (target_C - within_K, target_C + within_K)
 

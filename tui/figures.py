@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dogbone.analysis.blocks import Array, Block
-from dogbone.daq.base.channels import stand_in
+from dogbone.daq.base.channels import STEP, stand_in
 from dogbone.daq.base.quantities import Quantity, finite
 from dogbone.daq.spec.view import Plot, View
 from dogbone.tui.drawing import Curve, Figure, Pen
@@ -41,7 +41,7 @@ class Figures:
             if x and any(ys):
                 names = tuple(name for name, y in zip(plot.names, ys, strict=False) if y)
                 plot = replace(plot, x=x, ys=tuple(filter(None, ys)), names=names)
-                found.setdefault((plot.source, x, *plot.ys), plot)
+                found.setdefault((plot.source, x, *plot.ys, *["step"] * (plot.span == "step")), plot)
         return list(found.values())
 
     def _present(self, plot: Plot) -> Collection[str]:
@@ -65,7 +65,8 @@ class Figures:
             curves = self._loops(plot, results) if plot.span == "loop" else self._of_samples(plot)
         across, up = view.quantity(plot.x), view.quantity(plot.ys[0])
         if plot.x == "time_s":
-            across, curves = _time_axis(curves, sliding=plot.span == "cycles")
+            start_s = self._moment.step.get("start_s") if plot.span == "step" else None
+            across, curves = _time_axis(curves, start_s, sliding=plot.span == "cycles")
         level = None
         result, name = plot.level or ("", "")
         fits = result != "failure_line" or results.get("peak_column") == plot.ys[0]
@@ -111,6 +112,8 @@ class Figures:
         first, end = self._moment.first_row, self._moment.sample_rows
         if plot.span == "recent":
             first = max(first, (end - _RECENT_ROWS) // _RECENT_STEP * _RECENT_STEP)
+        elif plot.span == "step" and (start_s := self._moment.step.get("start_s")) is not None:
+            first = min(self._moment.samples.rows_until("time_s", start_s, inclusive=False), end)
         elif plot.span == "cycles":
             first = max(first, self._cycles_ago(plot.cycles))
         return _curves(plot, self._trace(plot, "", first, end))
@@ -138,6 +141,9 @@ class Figures:
             ("half life", "past", "dashed", {} if half == first else half),
             ("first", "faint", "dotted", first),
         ]
+        if STEP in latest:  # loops of other steps are at other levels
+            first = table.whole(table.rows_until(STEP, latest[STEP] - 0.5) + 1, onwards=True)
+            earlier = [(f"first of step {latest[STEP]:.0f}", "faint", "dotted", first)]
         for name, ink, pen, cycle in earlier:
             if last and cycle != last and (span := moment.rows_of(cycle)):
                 loop = self._trace(plot, name, *span)
@@ -186,8 +192,12 @@ def _curves(plot: Plot, block: Block) -> list[Curve]:
     return curves
 
 
-def _time_axis(curves: list[Curve], sliding: bool) -> tuple[Quantity, list[Curve]]:
-    """A sliding window counts back from its end, so that its axis stands still."""
+def _time_axis(
+    curves: list[Curve], step_start_s: float | None, sliding: bool
+) -> tuple[Quantity, list[Curve]]:
+    """Choose the unit of time. A step counts from its start, and a sliding window back from its end."""
+    if step_start_s is not None:
+        curves = [replace(curve, x=curve.x - step_start_s) for curve in curves]
     times = np.concatenate([curve.x for curve in curves])
     times = times[np.isfinite(times)]
     first, last = (times.min(), times.max()) if len(times) else (0.0, 0.0)
@@ -195,4 +205,4 @@ def _time_axis(curves: list[Curve], sliding: bool) -> tuple[Quantity, list[Curve
     unit, size = ("h", 3600) if reach > 3 * 3600 else ("min", 60) if reach > 180 else ("s", 1)
     if sliding:
         return Quantity(f"Time, {unit}", scale=1 / size), [replace(c, x=c.x - last) for c in curves]
-    return Quantity("Time", unit, scale=1 / size), curves
+    return Quantity("Time" if step_start_s is None else "In this step", unit, scale=1 / size), curves

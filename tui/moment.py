@@ -2,8 +2,9 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
-from dogbone.daq.record import Record
+from dogbone.daq.record import Record, step_queries
 from dogbone.daq.record.queries import MAIN_TABLES
 from dogbone.daq.record.table_reader import TableReader
 from dogbone.tui.streams import Stream
@@ -27,10 +28,13 @@ class Moment:
         self.over = False
         self.first_row = self.sample_rows = 0  # where the test proper begins, and this moment
         self.channels: set[str] = set()  # those of the samples that have had a reading
+        self.step: dict[str, Any] = {}  # its row of the table `steps`, in a test that is shown by steps
         self._tables: dict[str, TableReader] = {}
         self._rows: dict[str, int] = {}
 
-    def move(self, position: float | None, ranges: dict[str, list[float]], ended: bool) -> None:
+    def move(
+        self, position: float | None, ranges: dict[str, list[float]], ended: bool, by_steps: bool
+    ) -> None:
         """Go to a position, and read what is new. In a test that has `ended`, None is before its cooling."""
         channel = "time_s" if "time_s" in ranges or "cycle" not in ranges else "cycle"
         self.timeline = Timeline(channel, *ranges.get(channel, (0.0, 0.0)))
@@ -44,12 +48,20 @@ class Moment:
         self.first_row, self.sample_rows = 0, self.samples.rows
         if channel not in self.channels:
             return
-        table, rows = next((found for found in map(self.table, MAIN_TABLES) if found[1]), (None, 0))
-        first, last = (table.row(1), table.row(rows)) if table else ({}, {})
+        self.step = step_queries.step_at(self._record, position) if by_steps and channel == "time_s" else {}
+        first, last = self._ends(by_steps)
         if (until := last.get(channel) if self.over else position) is not None:
             self.sample_rows = self.samples.rows_until(channel, until)
         if channel == "time_s" and (start_s := first.get("start_s", first.get("time_s"))) is not None:
             self.first_row = min(self.samples.rows_until(channel, start_s, inclusive=False), self.sample_rows)
+
+    def _ends(self, by_steps: bool) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Return rows that tell where the test proper began, and where it has come to."""
+        if by_steps:
+            times = step_queries.time_of_steps(self._record) if self.step else None
+            return ({"time_s": times[0]}, {"time_s": times[1]}) if times else ({}, {})
+        table, rows = next((found for found in map(self.table, MAIN_TABLES) if found[1]), (None, 0))
+        return (table.row(1), table.row(rows)) if table else ({}, {})
 
     def table(self, name: str) -> tuple[TableReader, int]:
         """Return a result table, and the number of rows that it had at this moment."""

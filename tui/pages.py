@@ -15,6 +15,7 @@ from dogbone.daq.spec.findings import Event
 from dogbone.daq.spec.view import View
 
 _DRAWN = ("failure_line", "peak_column")  # results that mean something only on a plot
+_MOST_ROWS = 100  # of a section: a table of thousands would take seconds to lay out
 _KEY_NAMES = {"question_mark": "?", "plus": "+", "minus": "-", "left": "←", "right": "→", "equals_sign": "="}
 
 
@@ -69,7 +70,8 @@ def details(facts: Mapping[str, Any], view: View) -> Table:
     for title, rows in sections.items():
         if rows:
             grid.add_row(Text("\n" * bool(grid.rows) + title, "bold underline"))
-            for name, value in rows:
+            more = [("", f"… and {len(rows) - _MOST_ROWS} more")] * (len(rows) > _MOST_ROWS)
+            for name, value in rows[:_MOST_ROWS] + more:
                 grid.add_row(Text(one_line(name), "not bold"), Text(one_line(value)))
     return grid
 
@@ -77,10 +79,13 @@ def details(facts: Mapping[str, Any], view: View) -> Table:
 def _value(view: View, name: str, value: object) -> str:
     if isinstance(value, dict):
         return ", ".join(
-            f"{label(key)} {_value(view, name if ' ' in key else key, v)}" for key, v in value.items()
+            f"{label(key)} {_value(view, name if ' ' in key else key, v)}"
+            for key, v in value.items()
+            if v is not None
         )
     if isinstance(value, list):
-        return " to ".join(_value(view, name, item) for item in value[:20])
+        between = "; " if any(isinstance(item, dict) for item in value) else " to "
+        return between.join(_value(view, name, item) for item in value[:20])
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, int | float):

@@ -9,16 +9,17 @@ from typing import Any, TypeVar
 
 from dogbone.daq.base.quantities import finite
 from dogbone.daq.kinds.views import view_of
-from dogbone.daq.record import Record, queries
+from dogbone.daq.record import Record, queries, step_queries
 from dogbone.daq.spec.findings import Event
 from dogbone.daq.spec.general_view import completed
-from dogbone.daq.spec.view import View
+from dogbone.daq.spec.view import Activity, View
 from dogbone.tui.drawing import Figure
 from dogbone.tui.figures import Figures
 from dogbone.tui.gauges import Gauge, Reading, gauge, readings
 from dogbone.tui.moment import Moment, Timeline
 from dogbone.tui.pulse import Pulse
 from dogbone.tui.state import State
+from dogbone.tui.steps import activity, step_gauge
 
 Result = TypeVar("Result")
 
@@ -95,16 +96,20 @@ class Viewer:
         elif last and last.complete and (wish, written, state.status) == self._asked:
             return replace(last, state=replace(last.state, silent_s=state.silent_s))
         moment, results = self.moment, facts.get("results", {})
-        moment.move(wish.position, facts.get("ranges", {}), ended=state.status in ("finished", "stopped"))
         self._view = self._view or view_of(state.kind, facts.get("view"))
-        view = completed(self._view, moment.channels)
+        ended = state.status in ("finished", "stopped")
+        moment.move(wish.position, facts.get("ranges", {}), ended, self._view.has_steps)
+        view, doing = completed(self._view, moment.channels), activity(moment)
         values = self._values(view, state, results)
+        if view.has_steps:
+            values = self._values_of_step(values, doing)
         settled = {name: value for name, value in values.items() if moment.over and not math.isnan(value)}
         if wish.position is not None:
             state = self._as_it_was(state, wish.position)
         if state.live and not state.alarm and "live" not in facts:
             state = replace(state, alarm=self._last("alarm", wish.position))
-        plots = self._figures.possible(view.plots, time.monotonic() + _patience_s(last, wish))
+        suited = tuple(plot for plot in view.plots if doing in plot.during or not plot.during)
+        plots = self._figures.possible(suited, time.monotonic() + _patience_s(last, wish))
         page = plots[wish.first_plot if wish.first_plot < len(plots) else 0 :][: wish.plots]
         rows = [moment.table(plot.source)[1] for plot in plots if plot.source != "samples"]
         figured = (wish, page, moment.sample_rows, rows, results)
@@ -120,7 +125,7 @@ class Viewer:
             facts,
             moment.timeline,
             readings(view, view.outcome, settled, {}) or readings(view, view.readings, values, facts),
-            gauge(values, results),
+            self._gauge(view, values, facts, state.live and wish.position is None),
             figures,
             len(plots),
             self.events(_RECENT_EVENTS, wish.position),
@@ -160,6 +165,25 @@ class Viewer:
         if not finite(fresh.get("cycle")):  # the count outlasts a pause
             fresh.pop("cycle", None)
         return values | fresh
+
+    def _values_of_step(self, values: dict[str, float], doing: Activity) -> dict[str, float]:
+        """Leave out the results of an earlier step's cycles, and add those of the dwell under way."""
+        moment = self.moment
+        if doing == "over":
+            return values | step_queries.step_results(self._record)
+        if doing == "cycling":
+            return values
+        stale = moment.table("cycles")[0].filled - moment.channels | {"cycle"}
+        values = {name: value for name, value in values.items() if name not in stale}
+        point = moment.latest("dwell_curves")
+        return point | values if point.get("step") == moment.step.get("number", point.get("step")) else values
+
+    def _gauge(self, view: View, values: dict[str, float], facts: dict[str, Any], now: bool) -> Gauge | None:
+        """In a procedure the step's bar comes first, unless the specimen is near its failure or past it."""
+        to_the_end = gauge(values, facts.get("results", {}))
+        if not view.has_steps or (to_the_end and to_the_end.near and self.moment.position is None):
+            return to_the_end
+        return step_gauge(self.moment, facts.get("live", {}) if now else {})
 
     def _time_s(self, position: float | None) -> float | None:
         return position if self.moment.timeline.channel == "time_s" else None

@@ -74,7 +74,11 @@ class Quantity:
         """Return a result with its unit and with fixed decimals, so that a report's columns line up."""
         scaled = value * self.scale
         decimals = {"kN": 3, "h": None, "%": 3 if abs(scaled) < 10 else 1}.get(self.unit, self.decimals)
-        return self._with_unit(f"{scaled:z.{decimals}f}") if decimals else self.in_words(value)
+        return (
+            self._with_unit(f"{scaled:z.{decimals}f}")
+            if decimals or (decimals == 0 and self.unit)
+            else self.in_words(value)
+        )
 
     def _with_unit(self, digits: str) -> str:
         return digits + ("" if self.unit in ("", "°") else " ") + re.sub("^1/", "/", self.unit)
@@ -199,6 +203,12 @@ _TABLE = dict(
         _row("Cstar_kJ_m2_h", "Last C*", "C*", "C*"),
         _row("Ct_kJ_m2_h", "Last Ct", "Ct", "Ct"),
         _row("creep_displacement_rate_mm_h", "Last creep displacement rate"),
+        _row("K_prime_MPa", "Cyclic strength K′", "K′", decimals=0),
+        _row("n_prime", "Cyclic exponent n′", "n′", decimals=3),
+        _row("start_stress_MPa", "Stress at the start"),
+        _row("end_stress_MPa", "Stress at the end"),
+        _row("relaxation_MPa", "Relaxation", "Relaxed"),
+        _row("dwell_time_s", "Time in the dwell"),
         _row("growth_exponent", "Growth law exponent", decimals=2),
     ]
 )

@@ -9,7 +9,8 @@ from typing import Literal, get_args
 
 from dogbone.daq.base.quantities import Quantity, quantity
 
-Span = Literal["test", "recent", "cycles", "loop"]
+Span = Literal["test", "recent", "cycles", "loop", "step"]
+Activity = Literal["cycling", "relaxing", "creeping", "heating", "moving", "over"]
 Log = Literal["", "x", "y", "xy"]
 GeneralFigure = Literal[
     "loops",
@@ -22,8 +23,11 @@ GeneralFigure = Literal[
     "yielding",
     "crack length",
     "growth rates",
+    "step loops",
+    "dwells",
+    "cyclic curve",
 ]
-GeneralSection = Literal["half life"]
+GeneralSection = Literal["half life", "steps"]
 Tolerance = Literal["temperature", "peaks", "thermomechanical", "fracture surface", "limits"]
 Fit = Literal["", "strain-life", "creep law", "growth law"]
 
@@ -38,19 +42,21 @@ class Plot:
     x: str
     ys: tuple[str, ...]
     names: tuple[str, ...] = ()  # of the curves; "set" marks the set-point of the first
-    span: Span = "test"  # of the samples: the test proper, its recent part, the last `cycles`, or whole loops
+    span: Span = "test"  # of the samples: the test, its recent part, the last `cycles`, loops, or this step
     cycles: int = 3
     level: tuple[str, str] | None = None  # a result to draw as a line across the plot, and its name there
     log: Log = ""
     points: bool = False
     where: str = ""  # a channel that is 1 in the samples that count
     title: str = ""  # in a report
+    during: tuple[Activity, ...] = ()  # on the screen, only while the test is doing one of these
 
     def __post_init__(self) -> None:
-        for key in ("ys", "names"):  # a plot is used as a key, and a lone name is easily written for a tuple
+        for key in ("ys", "names", "during"):  # a plot is used as a key, so a list will not do
             object.__setattr__(self, key, _as_tuple(getattr(self, key)))
         object.__setattr__(self, "level", self.level and tuple(self.level))
         _check("a plot's span", [self.span], Span)
+        _check("a plot's during", self.during, Activity)
         _check("a plot's log", [self.log], Log)
         if not (self.source and self.x and self.ys):
             raise ValueError("a plot needs a source, an x and at least one of ys")
@@ -92,6 +98,11 @@ class View:
         _check("a view's figure", [one for one in self.figures if not isinstance(one, Plot)], GeneralFigure)
         _check("a view's section", self.sections, GeneralSection)
         _check("a view's tolerance", self.tolerances, Tolerance)
+
+    @property
+    def has_steps(self) -> bool:
+        """True if the test is shown step by step."""
+        return "steps" in self.sections
 
     def quantity(self, name: str) -> Quantity:
         """Return how this channel or result is shown."""

@@ -101,12 +101,12 @@ def test_readings_outcome_and_plots_make_a_report_and_a_series(tmp_path):
     report = report_of(torsion(tmp_path / "a.db"))
     curve, slips = (axes_of(report)[name] for name in ("torque-against-twist", "slip-against-turn"))
     assert report.subtitle.startswith("Torsion · ")
-    assert report.headline == [("Shear strength", "412.0\xa0MPa")]
+    assert report.headline == [("Shear strength", "412.0\xa0MPa"), ("Slip", "4.0°")]
     assert (curve.get_xlabel(), curve.get_ylabel()) == ("Twist, mrad", "Torque, N·m")
     assert curve.lines[0].get_xydata()[-1] == pytest.approx([100, 80])
     assert [list(line.get_ydata()) for line in slips.lines] == [[1, 2, 4], [5, 5]]
     both = series.report_of([tmp_path / "a.db", torsion(tmp_path / "b.db")])
-    assert both.sections[0].tables[0].head == ["Test", "Shear strength"]
+    assert both.sections[0].tables[0].head == ["Test", "Shear strength", "Slip"]
     assert len(axes_of(both)["torque-against-twist"].lines) == 2
 
 
