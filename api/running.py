@@ -15,11 +15,11 @@ from dogbone.daq import session
 from dogbone.daq.base.errors import InputError
 from dogbone.daq.base.files import Place, refuse_existing
 from dogbone.daq.engine.supervisor import Supervisor
-from dogbone.daq.kinds.registry import as_written, load_test, recorded_test
+from dogbone.daq.kinds.checking import check_test
+from dogbone.daq.kinds.registry import as_written, load_test, plan_of, recorded_test
 from dogbone.daq.mqtt import broker_of, probe_broker, publishing
 from dogbone.daq.record import Record
 from dogbone.daq.record.reader import LIVE
-from dogbone.daq.rigs.checking import check_test
 from dogbone.daq.rigs.rig import Rig, RigFile, load_rig, parse_rig
 from dogbone.daq.session import Hooks, Probe
 from dogbone.daq.spec.test import Test
@@ -127,7 +127,7 @@ def _saved(record: Record) -> dict[str, Any] | None:
     """The simulated rig's state. After a kill, its operator comes only once the watchdog has fired."""
     saved: dict[str, Any] | None = record.fact("simulated")
     if saved is not None and record.fact("status") in LIVE:
-        saved["time_s"] += _WATCHDOG_TICKS * recorded_test(record).plan().tick_s
+        saved["time_s"] += _WATCHDOG_TICKS * plan_of(recorded_test(record)).tick_s
     return saved
 
 

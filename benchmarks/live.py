@@ -138,10 +138,10 @@ def stop_latency(folder: Path) -> None:
     async def keep_going(supervisor) -> None:
         run = supervisor.run
         for _ in range(STOPS):
-            await run.until(lambda: run.held is not None)
-            await run.until(lambda: run.frame.mode == "force" and run.frame.unloaded)
-            supervisor.bookkeeper.obey("continue")
-        supervisor.bookkeeper.obey("stop")
+            await run.readings.until(lambda: run.state.held)
+            await run.readings.until(lambda: run.frame.mode == "force" and run.frame.unloaded)
+            supervisor.bookkeeper.handle_command("continue")
+        supervisor.bookkeeper.handle_command("stop")
 
     ours, theirs = multiprocessing.Pipe()
     rig = multiprocessing.get_context("spawn").Process(target=serve_and_time, args=(theirs,), daemon=True)

@@ -134,7 +134,7 @@ def _progress(path: Path, runs: list[Run]) -> Iterator[Hooks]:
                     return
             except queue.Empty:
                 if runs:
-                    tell(_line(runs[0].readings.get("time_s", 0.0), _state(runs[0])))
+                    tell(_line(runs[0].readings.latest.get("time_s", 0.0), _state(runs[0])))
                 wait_s = min(600.0, max(_PROGRESS_EVERY_S, (time.monotonic() - started) / 10))
                 continue
             text = f"{event.kind.upper()}: {event.message}" if event.kind in _LOUD else event.message
@@ -153,10 +153,16 @@ def _progress(path: Path, runs: list[Run]) -> Iterator[Hooks]:
 
 
 def _state(run: Run) -> str:
-    readings = dict(run.readings)
+    readings = dict(run.readings.latest)
     shown = [amount(name, readings[name]) for name in ("force_kN", "temperature_C") if name in readings]
-    crack = [f"crack {amount('crack_mm', run.results['crack_mm'])}"] if run.results.get("crack_mm") else []
-    return "… " + ", ".join([f"cycle {run.cycle}" if run.step == "cycle" else run.step, *shown, *crack])
+    crack = (
+        [f"crack {amount('crack_mm', run.journal.results['crack_mm'])}"]
+        if run.journal.results.get("crack_mm")
+        else []
+    )
+    return "… " + ", ".join(
+        [f"cycle {run.readings.cycle}" if run.state.step == "cycle" else run.state.step, *shown, *crack]
+    )
 
 
 def _line(time_s: float, text: str) -> str:

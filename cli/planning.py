@@ -4,6 +4,7 @@ import math
 
 from dogbone.daq.base.channels import amount, label
 from dogbone.daq.base.text import span
+from dogbone.daq.kinds.registry import kind_named, plan_of
 from dogbone.daq.record import Record
 from dogbone.daq.session import Probe, last_time_s
 from dogbone.daq.spec.test import Test
@@ -11,7 +12,7 @@ from dogbone.drivers.interfaces import FEEDBACK
 
 
 def describe(test: Test, probe: Probe | None, warnings: list[str] | None = None) -> str:
-    plan = test.plan()
+    plan = plan_of(test)
     lines = [f"{test.kind}: {test.name}" if test.name else test.kind, "", "Plan"]
     width = max(len(step) for step, _ in plan.steps)
     lines += [f"  {step:<{width}}  {'until it ends' if s is None else span(s)}" for step, s in plan.steps]
@@ -20,7 +21,7 @@ def describe(test: Test, probe: Probe | None, warnings: list[str] | None = None)
     lines.append("")
     for mode, ends in plan.spans.items():
         lines.append(f"The {mode} goes from {' to '.join(amount(FEEDBACK[mode], end) for end in ends)}.")
-    if ending := test.ending():
+    if ending := kind_named(test.kind).ending(test):
         lines.append(f"It ends at {ending}.")
     if probe is not None:
         lines += ["", "Instruments", *(f"  {key}: {identity}" for key, identity in probe.instruments.items())]

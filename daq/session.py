@@ -14,11 +14,13 @@ from dogbone.analysis.blocks import length
 from dogbone.daq.base.errors import InputError
 from dogbone.daq.base.text import span
 from dogbone.daq.engine.disk import refuse_full_disk
-from dogbone.daq.engine.run import Accessory, Hands, Run
+from dogbone.daq.engine.run import Hands, Run
 from dogbone.daq.engine.supervisor import Supervisor
-from dogbone.daq.kinds.registry import facts_of
+from dogbone.daq.kinds.checking import check_test
+from dogbone.daq.kinds.registry import facts_of, job_of, kind_named, plan_of
+from dogbone.daq.procedure.context import Accessory
 from dogbone.daq.record import Record, Recorder
-from dogbone.daq.rigs.checking import check_channels, check_rig, check_test
+from dogbone.daq.rigs.checking import check_channels, check_rig
 from dogbone.daq.rigs.rig import Rig
 from dogbone.daq.spec.findings import Event, Findings
 from dogbone.daq.spec.test import Test
@@ -49,18 +51,22 @@ class Hooks:
 @asynccontextmanager
 async def connected(test: Test, rig: Rig) -> AsyncIterator[Probe]:
     """Checks the test against the rig, and reads every instrument once. Nothing is moved or heated."""
-    accessories = test.accessories(rig)
+    accessories = kind_named(test.kind).accessories(test, rig)
     check_test(test)
-    check_rig(test, rig)
+    plan = plan_of(test)
+    check_rig(test, plan, rig)
     try:
         instruments = await rig.connect()
-        warnings = [*check_test(test), *check_rig(test, rig)]  # connecting may have sharpened the abilities
+        warnings = [
+            *check_test(test),
+            *check_rig(test, plan, rig),
+        ]  # connecting may have sharpened the abilities
         readings: dict[str, float] = {}
         for meter in filter(None, (rig.furnace, *rig.meters.values())):
             readings |= await meter.read()
         scans = await rig.sensors.read()
         readings |= {n: float(v[-1]) for n, v in scans.block.items() if n not in ("time_s", "tag", "command")}
-        check_channels(test, rig, readings)
+        check_channels(test, plan, rig, readings)
         yield Probe(instruments, readings, warnings, scans.tripped, accessories)
     finally:
         await rig.close()
@@ -70,11 +76,15 @@ async def start(test: Test, rig: Rig, path: Path, hooks: Hooks) -> None:
     refuse_full_disk(path)
     origin_s = _loop_time()
     async with connected(test, rig) as probe:
-        facts = {**facts_of(test), "origin": "run", "plan": test.plan().steps, **_facts_of_rig(rig, probe)}
+        facts = {**facts_of(test), "origin": "run", "plan": plan_of(test).steps, **_facts_of_rig(rig, probe)}
         if hooks.simulated is not None:
             facts["simulated"] = hooks.simulated()
         with Recorder(path, facts) as recorder:
-            await _conduct(Run(test, rig, recorder, origin_s, hooks.hands), probe, hooks)
+            await _conduct(
+                Run(job_of(test, monitoring=rig.mode == "monitor"), rig, recorder, origin_s, hooks.hands),
+                probe,
+                hooks,
+            )
 
 
 def refuse_unresumable(record: Record) -> None:
@@ -105,18 +115,22 @@ async def resume(test: Test, rig: Rig, record: Record, hooks: Hooks) -> None:
         now_s = _loop_time()
         if hooks.simulated is None:
             now_s = max(time.time() - datetime.fromisoformat(record.fact("started")).timestamp(), last_s + 1)
-        run = Run(test, rig, recorder, _loop_time() - now_s, hooks.hands)
+        run = Run(
+            job_of(test, monitoring=rig.mode == "monitor"), rig, recorder, _loop_time() - now_s, hooks.hands
+        )
         counts = _recollect(run, record)  # before the frame scans, since a long record takes a while
         async with connected(test, rig) as probe:
-            if probe.tripped and rig.frame and run.cause is None:  # a trip would cost the specimen its heat
+            if (
+                probe.tripped and rig.frame and run.state.cause is None
+            ):  # a trip would cost the specimen its heat
                 raise InstrumentError(
                     f"the machine stands tripped ({probe.tripped}); reset it at its console, and resume "
                     "again. Nothing was moved."
                 )
             recorder.keep_rows({table: counts[table] for table in {*record.result_tables, *counts}})
             recorder.set(status="running", reason=None, **_facts_of_rig(rig, probe))
-            run.on_event = hooks.on_event
-            run.event("gap", f"resumed {span(run.now() - last_s)} after the test was {was}")
+            run.journal.on_event = hooks.on_event
+            run.journal.event("gap", f"resumed {span(run.now() - last_s)} after the test was {was}")
             await _conduct(run, probe, hooks)
 
 
@@ -126,15 +140,16 @@ def _recollect(run: Run, record: Record) -> Counter[str]:
     results: dict[str, Any] = {}
     ended = Findings()
     for stream, block in record.history():
-        if run.analysis is not None:
-            findings = run.analysis.feed(stream, block)
+        if run.journal.analysis is not None:
+            findings = run.journal.analysis.feed(stream, block)
             counts.update({table: length(rows) for table, rows in findings.rows.items()})
             results |= findings.results
+            run.journal.note_cycles(findings)
             ended = findings if findings.end else ended
-    run.memory = {key.removeprefix("memory."): value for key, value in record.memory.items()}
-    run.memory.pop("fallback_C", None)  # the controller may have been set by hand meanwhile
-    run.checks = record.fact("checks", [])
-    run.cycle = int(
+    memory = {key.removeprefix("memory."): value for key, value in record.memory.items()}
+    memory.pop("fallback_C", None)  # the controller may have been set by hand meanwhile
+    run.journal.go_on_from(memory, record.fact("checks", []))
+    run.readings.cycle = int(
         max(record.fact("ranges", {}).get("cycle", [0])[-1], record.fact("live", {}).get("cycle", 0))
     )
     run.guard.rezero(run.strain_zero)
@@ -143,10 +158,10 @@ def _recollect(run: Run, record: Record) -> Counter[str]:
 
 
 async def _conduct(run: Run, probe: Probe, hooks: Hooks) -> None:
-    run.on_event, run.accessories = hooks.on_event, probe.accessories
-    run.recorder.thin = run.test.acquisition.thin and run.actuator is not None
+    run.journal.on_event, run.accessories = hooks.on_event, probe.accessories
+    run.journal.recorder.thin = run.test.acquisition.thin and run.actuator is not None
     for warning in probe.warnings:
-        run.event("warning", warning)
+        run.journal.event("warning", warning)
     supervisor = Supervisor(run, hooks.simulated)
     hooks.on_start(supervisor)
     await supervisor.conduct()

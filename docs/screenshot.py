@@ -69,7 +69,7 @@ def main() -> None:
             with ThreadPoolExecutor(1) as beside:
                 svg = beside.submit(asyncio.run, picture(record)).result()
             Path(__file__).with_suffix(".svg").write_text(self_contained(svg), encoding="utf-8")
-            supervisors[0].bookkeeper.obey("stop")
+            supervisors[0].bookkeeper.handle_command("stop")
 
         def hear(event: Event) -> None:
             if event.kind == "initiation":

@@ -11,7 +11,7 @@ import numpy as np
 import tomli_w
 
 from dogbone.daq.rigs.rig import RigFile, Table, parse_rig
-from dogbone.daq.spec.needs import Plan
+from dogbone.daq.spec.needs import Needs
 from dogbone.daq.spec.test import Test
 from dogbone.drivers.transport.bus import Links
 from dogbone.simulators.frames.servo import Servo
@@ -41,7 +41,7 @@ class Bench:
     """
 
     test: Test
-    plan: Plan
+    plan: Needs
     rng: np.random.Generator
     servo: Servo
     furnace: Furnace | None

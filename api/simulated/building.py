@@ -12,6 +12,7 @@ from dogbone.api.simulated.furnaces import add_furnace
 from dogbone.daq.base import units
 from dogbone.daq.base.errors import InputError
 from dogbone.daq.base.text import nearest
+from dogbone.daq.kinds.registry import plan_of
 from dogbone.daq.spec.test import Test
 from dogbone.simulators.bar import Bar
 from dogbone.simulators.frames.servo import Servo
@@ -25,7 +26,7 @@ _RUNAWAY_MM = 0.5
 
 def build(test: Test, seed: int, *, real_time: bool = False) -> Bench:
     """Return a simulated rig that suits the test. The same seed gives the same specimen and noise."""
-    plan, rng = test.plan(), np.random.default_rng(seed)
+    plan, rng = plan_of(test), np.random.default_rng(seed)
     # Each part draws its noise apart, so that none depends on how often another is asked.
     for_specimen, for_furnace, for_instruments = rng.spawn(3)
     if cracked := hasattr(test, "dcpd"):

@@ -74,7 +74,7 @@ def kill(supervisor: Supervisor) -> None:
     """
     supervisor.bookkeeper.last_beat()
     run = supervisor.run
-    run.recorder, run.on_event = cast(Any, _Nowhere(run.recorder)), lambda event: None
+    run.journal.recorder, run.journal.on_event = cast(Any, _Nowhere(run.journal.recorder)), lambda event: None
     raise Killed
 
 

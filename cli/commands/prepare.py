@@ -36,8 +36,8 @@ def check(
     """
     from dogbone.api import running
     from dogbone.cli import planning
+    from dogbone.daq.kinds.checking import check_test
     from dogbone.daq.kinds.registry import load_test
-    from dogbone.daq.rigs.checking import check_test
 
     if not rig and (trace or mqtt):
         raise InputError("--trace and --mqtt belong to the probe of a rig; add --rig, or drop them")
@@ -47,7 +47,9 @@ def check(
     if not as_json:
         show(planning.describe(test, probe, warnings))
         return
-    plan = test.plan()
+    from dogbone.daq.kinds.registry import plan_of
+
+    plan = plan_of(test)
     show_json(
         {
             "kind": test.kind,

@@ -185,7 +185,9 @@ def _attend(
 
 
 def _screen_speed(test: "Test") -> float:
-    return test.simulation.speed or max(1.0, _TICKS_A_SECOND * test.plan().tick_s)
+    from dogbone.daq.kinds.registry import plan_of
+
+    return test.simulation.speed or max(1.0, _TICKS_A_SECOND * plan_of(test).tick_s)
 
 
 def _options(**given: object) -> list[str]:

@@ -4,14 +4,13 @@ import asyncio
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
 from itertools import chain
 from statistics import fmean
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 from dogbone.daq.base.channels import amount
-from dogbone.daq.engine.sampling import Extremes
 from dogbone.daq.procedure.refusal import Refusal
+from dogbone.daq.spec.legs import Extremes, Leg
 from dogbone.daq.spec.sections import Span
 from dogbone.drivers.errors import LinkError
 from dogbone.drivers.interfaces import FEEDBACK, Frame, Mode, Move
@@ -26,17 +25,6 @@ _NUDGE_STRAIN = 0.0002  # elastic in any specimen
 _COARSEST = 0.25  # step of force, as a share of its width, that a crosshead is excused
 _MOST_OFFSET = 0.01  # of the command's span
 _SETTLE_S, _MOST_SETTLINGS, _NULLING_PATIENCE_S = 2.0, 10, 600.0
-
-
-@dataclass(frozen=True, slots=True)
-class Leg:
-    """A ramp or, if it goes to where the last one ended, a hold. Strain counts from the test's zero."""
-
-    target: float
-    duration_s: float
-    shape: Literal["linear", "cosine", "ease-out", "ease-in"] = "linear"
-    cycle: float = math.nan  # stored with its scans
-    store_s: float | None = None  # between its stored rows; by default the plan's
 
 
 Passed = Callable[[Leg, Extremes], None]
@@ -81,7 +69,7 @@ class Actuator:
 
     @property
     def unloaded(self) -> bool:
-        return abs(self._run.readings["force_kN"]) <= self.zero_kN
+        return abs(self._run.readings.latest["force_kN"]) <= self.zero_kN
 
     async def engage(self, mode: Mode, *, urgent: bool = False) -> None:
         """Stands still in this mode. The command is matched to the mode's feedback before the switch."""
@@ -99,13 +87,13 @@ class Actuator:
             )
         if not urgent:
             await self.freeze()
-            await run.fresh()
+            await run.readings.wait_for_new_scan()
         while not await self._switch(mode):
-            await run.fresh()
+            await run.readings.wait_for_new_scan()
         if by_hand:
             await run.ask(_ENABLE, "enable")
         self.engaged, self.steady_from_s = True, run.now()
-        if mode not in self._verified and run.cause is None:
+        if mode not in self._verified and run.state.cause is None:
             await self._verify(mode)
 
     async def follow(self, legs: Iterable[Leg], passed: Passed | None = None) -> None:
@@ -114,7 +102,7 @@ class Actuator:
         `passed` hears of each leg that has been run, with the extremes of all its scans.
         """
         await self._end_nulling()
-        await self._follow(legs, passed)
+        await self._follow(map(self._within_limits, legs), passed)
 
     async def ramp(self, target: float, duration_s: float) -> None:
         await self.follow([Leg(target, max(duration_s, self.shortest_s), store_s=self._dense(duration_s))])
@@ -122,16 +110,20 @@ class Actuator:
     async def freeze(self) -> None:
         await self._end_nulling()
         if self.mode is not None and math.isfinite(self.steady_from_s):
-            self.level = await self._run.insist(self.driver.freeze) - self._zero(self.mode)
+            self.level = await self._run.retry_while_link_down(self.driver.freeze) - self._zero(self.mode)
 
     async def unload(self, *, urgent: bool = False) -> None:
         """Brings the force to zero, and keeps it there until the frame is given something else to do."""
         if self.can("force"):
             mode = self.mode if math.isfinite(self.steady_from_s) else None  # unless a switch was cut short
-            if mode and mode != "force" and not (urgent or self.unloaded or self._run.machine_tripped):
+            if (
+                mode
+                and mode != "force"
+                and not (urgent or self.unloaded or self._run.readings.machine_tripped)
+            ):
                 # A specimen that is flowing, or nearly cracked through, cannot bear its force being held.
                 await self.freeze()
-                await self._run.fresh()
+                await self._run.readings.wait_for_new_scan()
                 await self.ramp(self.level + self._relief(mode) / 2, 0.5)
             await self.engage("force", urgent=urgent)
             await self.ramp(0.0, max(_UNLOAD_S, 2 * self.shortest_s))
@@ -139,11 +131,14 @@ class Actuator:
         else:
             await self.engage(self._run.plan.mode, urgent=urgent)
             self._nulling = self._run.spawn(self._null())
-            unloaded = await self._run.until(lambda: self.unloaded, _NULLING_PATIENCE_S + 100 * self._lag_s)
+            unloaded = await self._run.readings.until(
+                lambda: self.unloaded, _NULLING_PATIENCE_S + 100 * self._lag_s
+            )
         if not unloaded:
+            force = amount("force_kN", self._run.readings.latest["force_kN"])
             raise Refusal(
-                f"the force stays at {amount('force_kN', self._run.readings['force_kN'])} when none is asked "
-                "for; check the load cell's zero, and the zero_volts in the rig file"
+                f"the force stays at {force} when none is asked for; check the load cell's zero, and the "
+                "zero_volts in the rig file"
             )
 
     async def let_go(self) -> None:
@@ -157,7 +152,7 @@ class Actuator:
     async def back_off(self) -> None:
         """In displacement control, draws the actuator back until nothing is pressed."""
         run, boost = self._run, 1.0
-        while run.readings["force_kN"] < -run.guard.fracture.least_kN / 2:
+        while run.readings.latest["force_kN"] < -run.guard.fracture.least_kN / 2:
             await self.ramp(self.level + boost * self._relief("displacement"), 0.3)
             boost = min(1.5 * boost, 30.0)
 
@@ -179,9 +174,9 @@ class Actuator:
         """No analogue command is free of an offset, so a small one is trimmed away."""
         run, (low, high) = self._run, self.span("force")
         for _ in range(_MOST_SETTLINGS):
-            if await run.until(lambda: self.unloaded, _SETTLE_S + 3 * self._lag_s):
+            if await run.readings.until(lambda: self.unloaded, _SETTLE_S + 3 * self._lag_s):
                 return True
-            offset = self.level - (await run.average(0.2))["force_kN"]
+            offset = self.level - (await run.readings.average(0.2))["force_kN"]
             if abs(offset) <= _MOST_OFFSET * (high - low) and low <= offset <= high:
                 await self.ramp(offset, 0.5)
         return False
@@ -189,12 +184,12 @@ class Actuator:
     async def _switch(self, mode: Mode) -> bool:
         """False if the link failed, after which the feedback that was matched is too old to use."""
         run = self._run
-        if run.machine_tripped:  # engaging would close the interlock again
+        if run.readings.machine_tripped:  # engaging would close the interlock again
             raise Refusal("the machine has tripped")
         if mode == "strain":  # a command that cannot match would be a jump
-            self._permit(mode, run.readings["strain"])
+            self._permit(mode, run.readings.latest["strain"])
         low, high = self.span(mode)
-        self.level = min(max(run.readings[FEEDBACK[mode]], low), high)
+        self.level = min(max(run.readings.latest[FEEDBACK[mode]], low), high)
         self.mode, self.steady_from_s = mode, math.inf
         self.engaged |= self.driver.abilities.switches_mode
         try:
@@ -228,18 +223,29 @@ class Actuator:
             if self.moving or drawn_s == math.inf:
                 return False
             # A short move can lie wholly among scans that were lost.
-            missed = self.gap_s > gap_s and run.readings["time_s"] > max(drawn_s, self.gap_s) + self._lag_s
+            missed = (
+                self.gap_s > gap_s and run.readings.latest["time_s"] > max(drawn_s, self.gap_s) + self._lag_s
+            )
             return self.seen_tag >= first or missed
 
         coming = moves()
         try:
             if (move := next(coming, None)) is not None:
                 self.driver.follow(chain([move], coming))
-                await run.until(over)
+                await run.readings.until(over)
         finally:
             abandoned = True
         if failure is not None:
             raise failure
+
+    def _within_limits(self, leg: Leg) -> Leg:
+        """From beyond a limit, only the way back is open."""
+        channel = FEEDBACK[self.mode or "force"]
+        low, high = self._run.guard.limits(channel)
+        if not min(low, self.level) <= leg.target <= max(high, self.level):
+            wanted, limit = amount(channel, leg.target), amount(channel, low if leg.target < low else high)
+            raise Refusal(f"the test asks for a {self.mode} of {wanted}, beyond its limit of {limit}")
+        return leg
 
     def _permit(self, mode: Mode, target: float) -> None:
         low, high = self.span(mode)
@@ -277,25 +283,27 @@ class Actuator:
     async def _nudge(self, mode: Mode, step: float) -> tuple[float, float]:
         """Away from the load that is there; without one, into tension, which any load train can bear."""
         run, start, (low, high) = self._run, self.level, self.span(mode)
-        back = run.readings["force_kN"] > self.zero_kN and start - step >= low
+        back = run.readings.latest["force_kN"] > self.zero_kN and start - step >= low
         asked = -step if back or start + step > high else step
-        before = (await run.average(0.2))[FEEDBACK[mode]]
+        before = (await run.readings.average(0.2))[FEEDBACK[mode]]
         await self.ramp(start + asked, 0.5)
-        made = (await run.average(0.2))[FEEDBACK[mode]] - before
+        made = (await run.readings.average(0.2))[FEEDBACK[mode]] - before
         await self.ramp(start, 0.5)
         return asked, made
 
     def _relief(self, mode: Mode) -> float:
         """A change of command that takes off some of the force, and never more than there is."""
-        return -self._run.readings["force_kN"] / self._run.guard.stiffness[mode]
+        return -self._run.readings.latest["force_kN"] / self._run.guard.stiffness[mode]
 
     async def _null(self) -> None:
         """Trims the only mode there is, as the specimen grows or shrinks."""
         run, mode = self._run, self._run.plan.mode
         boost, before, leaps = 1.0, 0.0, deque([math.inf] * 3, maxlen=3)
         while True:
-            await run.until(lambda: abs(run.readings["force_kN"]) > max(self.zero_kN / 3, self._nearest_kN))
-            force = run.readings["force_kN"]
+            await run.readings.until(
+                lambda: abs(run.readings.latest["force_kN"]) > max(self.zero_kN / 3, self._nearest_kN)
+            )
+            force = run.readings.latest["force_kN"]
             if force * before < 0 and mode == "displacement":  # it hunts about zero by its smallest step
                 leaps.append(abs(force - before))
                 if max(leaps) < _COARSEST * run.guard.width("force_kN"):

@@ -24,21 +24,21 @@ class DiskWatch:
         self._sound_s = time.monotonic()  # when the disk last kept up
 
     def start(self) -> None:
-        if on_a_share(self._run.recorder.path):
-            self._run.event(
+        if on_a_share(self._run.journal.recorder.path):
+            self._run.journal.event(
                 "warning", "the record is on a network share, where SQLite is not safe; use a local disk"
             )
         self.look()
 
     def look(self) -> None:
         """It may block, so it is not for the run's own thread while the test is under way."""
-        path = self._run.recorder.path
+        path = self._run.journal.recorder.path
         with suppress(OSError):
             self._free = shutil.disk_usage(path.resolve().parent).free
             self._wal = Path(f"{path}-wal").stat().st_size
 
     def judge(self) -> None:
-        run, recorder = self._run, self._run.recorder
+        run, recorder = self._run, self._run.journal.recorder
         while recorder.mishaps:
             run.raise_alarm(Alarm("disk", recorder.mishaps.popleft()))
         if not recorder.fault and recorder.backlog <= 8:
@@ -46,14 +46,18 @@ class DiskWatch:
         stalled_s = time.monotonic() - self._sound_s
         failing = stalled_s > _DISK_PATIENCE_S
         if run.guard.once("disk slow", stalled_s > _DISK_DOUBT_S):
-            run.warn("disk slow", f"the record's disk takes nothing ({recorder.fault or 'it has stalled'})")
+            run.journal.warn(
+                "disk slow", f"the record's disk takes nothing ({recorder.fault or 'it has stalled'})"
+            )
         if run.guard.once("disk", failing or self._free < _FULL_DISK):
             seen = recorder.fault or ("it has stalled" if failing else f"{self._free / 1e6:.0f} MB are free")
             run.raise_alarm(Alarm("disk", f"the record's disk is full or failing ({seen})"))
         if run.guard.once("disk low", self._free < _LOW_DISK):
-            run.warn("disk low", f"only {self._free / 1e6:.0f} MB are free on the record's disk; make room")
+            run.journal.warn(
+                "disk low", f"only {self._free / 1e6:.0f} MB are free on the record's disk; make room"
+            )
         if run.guard.once("wal", self._wal > _LARGE_WAL):
-            run.warn(
+            run.journal.warn(
                 "wal", "another program keeps a read of the record open, so its -wal file grows; close it"
             )
 

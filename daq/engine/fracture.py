@@ -9,7 +9,7 @@ import numpy as np
 from dogbone.analysis.blocks import Block
 from dogbone.daq.base.channels import COMMAND, PULLING, amount, label
 from dogbone.daq.engine.scans import Window, change
-from dogbone.daq.spec.needs import Plan
+from dogbone.daq.spec.needs import Needs
 from dogbone.drivers.interfaces import Mode
 
 _JUMP_S = 0.005
@@ -28,7 +28,7 @@ class Fracture:
 class FractureWatch:
     """A force above `least_kN` is one that the specimen bears."""
 
-    def __init__(self, plan: Plan, window: Window, least_kN: float, stiffness: dict[str, float]) -> None:
+    def __init__(self, plan: Needs, window: Window, least_kN: float, stiffness: dict[str, float]) -> None:
         self.least_kN = least_kN
         self.borne_mm = math.nan  # the furthest that the actuator went in the last stretch of tension
         self._margin_mm = _FAR_MM  # beyond that, only a broken specimen bears nothing

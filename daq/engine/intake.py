@@ -70,11 +70,11 @@ class Intake:
     async def start(self) -> None:
         """Returns once every instrument has been read."""
         run = self._run
-        run.heard_s = dict.fromkeys(self._silence_s, run.now())
-        run.health = dict.fromkeys(self._silence_s, "ok")
-        run.rig.links.on_retry = lambda why: run.warn("retry", f"a reply was asked for again ({why})")
-        run.guard.fracture.remember(run.recall("last_tension", run.guard.fracture.remembered))
-        run.guard.cooling_off = run.furnace is not None and run.recall("soaked") is False
+        run.readings.heard_s = dict.fromkeys(self._silence_s, run.now())
+        run.readings.health = dict.fromkeys(self._silence_s, "ok")
+        run.rig.links.on_retry = lambda why: run.journal.warn("retry", f"a reply was asked for again ({why})")
+        run.guard.fracture.remember(run.journal.recall("last_tension", run.guard.fracture.remembered))
+        run.guard.cooling_off = run.furnace is not None and run.specimen.soaked is False
         run.spawn(self._watch_silence())
         for key, meter in self._meters.items():  # the furnace comes last, so its channels can give way
             try:
@@ -83,7 +83,7 @@ class Intake:
                 self._trouble(key, error)
             run.spawn(self._poll(key, meter))
         run.spawn(self._scan())
-        await run.until(lambda: all(held.readings for held in self._held.values()))
+        await run.readings.until(lambda: all(held.readings for held in self._held.values()))
 
     def finish(self) -> None:
         for block in self._sampler.finish():
@@ -113,24 +113,26 @@ class Intake:
     async def _watch_silence(self) -> None:
         run = self._run
         while True:
-            left_s = {key: run.heard_s[key] + most - run.now() for key, most in self._silence_s.items()}
+            left_s = {
+                key: run.readings.heard_s[key] + most - run.now() for key, most in self._silence_s.items()
+            }
             for key, left in left_s.items():
                 if run.guard.once(f"{key} silent", left <= 1e-3):
-                    why = "" if run.health[key] == "ok" else f" ({run.health[key]})"
+                    why = "" if run.readings.health[key] == "ok" else f" ({run.readings.health[key]})"
                     message = f"the {key} has given no reading for {span(self._silence_s[key])}{why}"
-                    run.health[key] = "silent"
+                    run.readings.health[key] = "silent"
                     run.raise_alarm(Alarm("silence", message))
             soonest_s = min(left for left in (*left_s.values(), *self._silence_s.values()) if left > 1e-3)
             await asyncio.sleep(soonest_s)
 
     def _trouble(self, key: str, error: Exception) -> None:
         run = self._run
-        if run.health[key] == "ok" and isinstance(error, LinkError):
-            run.warn(f"{key} link", f"the link to the {key} failed ({error}); trying again")
-        if run.health[key] != "silent":
-            run.health[key] = str(error)
+        if run.readings.health[key] == "ok" and isinstance(error, LinkError):
+            run.journal.warn(f"{key} link", f"the link to the {key} failed ({error}); trying again")
+        if run.readings.health[key] != "silent":
+            run.readings.health[key] = str(error)
         if key in self._held:
-            run.readings |= {
+            run.readings.latest |= {
                 name: float(last[0]) for name, last in self._held[key].on(np.array([run.now()])).items()
             }
         passing = isinstance(error, LinkError) or (
@@ -141,10 +143,12 @@ class Intake:
 
     def _heard(self, key: str) -> None:
         run, now = self._run, self._run.now()
-        if run.health[key] != "ok":
-            run.health[key] = "ok"
-            run.warn(f"{key} gap", f"the {key} answers again, after {span(now - run.heard_s[key])}", "gap")
-        run.heard_s[key] = now
+        if run.readings.health[key] != "ok":
+            run.readings.health[key] = "ok"
+            run.journal.warn(
+                f"{key} gap", f"the {key} answers again, after {span(now - run.readings.heard_s[key])}", "gap"
+            )
+        run.readings.heard_s[key] = now
 
     def _take_reading(self, key: str, readings: dict[str, float]) -> None:
         run = self._run
@@ -158,10 +162,10 @@ class Intake:
             readings = {**readings, "strain": readings["strain"] - run.strain_zero}
         self._heard(key)
         self._held[key].readings.append((run.now(), readings))
-        run.readings |= readings
+        run.readings.latest |= readings
         alarms = run.guard.readings(readings)
         alarms += run.guard.band(
-            *(run.readings.get(name, math.nan) for name in ("temperature_C", "setpoint_C"))
+            *(run.readings.latest.get(name, math.nan) for name in ("temperature_C", "setpoint_C"))
         )
         for alarm in alarms:
             run.raise_alarm(alarm)
@@ -172,8 +176,8 @@ class Intake:
         times = given.pop("time_s") - run.origin_s
         block = {"time_s": times, **given}
         if "strain" in block:
-            if actuator is not None and "strain_zero" not in run.memory and np.isfinite(block["strain"][0]):
-                run.keep("strain_zero", float(block["strain"][0]))  # until a step takes the true one
+            if actuator is not None and run.specimen.strain_zero is None and np.isfinite(block["strain"][0]):
+                run.specimen.strain_zero = float(block["strain"][0])  # until a step takes the true one
                 run.guard.rezero(run.strain_zero)
             block["strain"] = block["strain"] - run.strain_zero
         if actuator is not None:
@@ -182,40 +186,44 @@ class Intake:
             blind := [name for name in FEEDBACK.values() if name in block and math.isnan(block[name][-1])]
         ):
             self._heard("frame")
-        elif run.health["frame"] != "silent":
-            run.health["frame"] = f"it gives no {label(blind[0])}"
-        run.machine_tripped = scans.tripped is not None
+        elif run.readings.health["frame"] != "silent":
+            run.readings.health["frame"] = f"it gives no {label(blind[0])}"
+        run.readings.machine_tripped = scans.tripped is not None
         if scans.lost:
             if actuator is not None:
                 actuator.gap_s = float(times[-1])
-            run.warn("lost scans", f"the frame lost {scans.lost} scans, which the interlocks could not see")
+            run.journal.warn(
+                "lost scans", f"the frame lost {scans.lost} scans, which the interlocks could not see"
+            )
         if scans.paused_s:
-            run.paused_s += scans.paused_s
-            run.warn(
+            run.readings.paused_s += scans.paused_s
+            run.journal.warn(
                 "paused", f"the command stood still for {span(scans.paused_s)}, while the link stalled", "gap"
             )
         slow: Block = {}
         for held in self._held.values():
             slow |= held.on(times)
-        run.readings |= {name: float(values[-1]) for name, values in block.items()}
+        run.readings.latest |= {name: float(values[-1]) for name, values in block.items()}
         derived = self._derived(block | slow)
         mode, steady_from_s = (actuator.mode, actuator.steady_from_s) if actuator else (None, math.inf)
-        alarms = run.guard.scans(block, mode, steady_from_s, derived | _constant(run.marks, len(times)))
+        alarms = run.guard.scans(
+            block, mode, steady_from_s, derived | _constant(run.storage.marks, len(times))
+        )
         if run.guard.once("controller_trip", scans.tripped is not None):
             alarms.append(Alarm("controller_trip", str(scans.tripped)))
-        marks = dict(run.marks)
+        marks = dict(run.storage.marks)
         for alarm in sorted(alarms, key=lambda alarm: _CAUSES.get(alarm.name, len(_CAUSES))):
             run.raise_alarm(alarm)
         # What an alarm has made of the marks holds from the scan that set it off.
         row = int(times.searchsorted(min((a.at_s for a in alarms if a.at_s == a.at_s), default=times[0])))
         block |= slow | derived
-        if row and marks != run.marks:
-            after = dict(run.marks)
+        if row and marks != run.storage.marks:
+            after = dict(run.storage.marks)
             self._store(take(block, slice(row)), None if tags is None else tags[:row], marks)
             self._store(take(block, slice(row, None)), None if tags is None else tags[row:], after)
         else:
-            self._store(block, tags, dict(run.marks))
-        run.scanned(block)
+            self._store(block, tags, dict(run.storage.marks))
+        run.readings.announce(block)
 
     def _store(self, block: Block, tags: Array | None, marks: dict[str, float]) -> None:
         """The scans on both sides of a change of the marks are kept."""
@@ -224,19 +232,19 @@ class Intake:
         stored = self._sampler.cut() if marks != self._marks else []
         self._marks = marks
         stored += self._sampler.feed(block | _constant(marks, rows), tags)
-        if self._run.row_wanted:
-            stored, self._run.row_wanted = stored + self._sampler.cut(), False
+        if self._run.storage.row_wanted:
+            stored, self._run.storage.row_wanted = stored + self._sampler.cut(), False
         for part in stored:
             self._run.store("samples", part)
 
     def _derived(self, block: Block) -> Block:
         run = self._run
         try:
-            derived = run.derive(block) if run.derive else {}
+            derived = run.storage.derive(block) if run.storage.derive else {}
         except Exception as error:  # the scans must go on, as the stop path needs them
-            run.derive, derived = None, {}
+            run.storage.derive, derived = None, {}
             run.fail(error)
-        run.readings |= {name: float(values[-1]) for name, values in derived.items()}
+        run.readings.latest |= {name: float(values[-1]) for name, values in derived.items()}
         return derived
 
     def _commanded(self, times: Array, command: Array | None, tags: Array | None) -> Block:
@@ -254,7 +262,9 @@ class Intake:
                 tag: actuator.legs[tag][0].cycle if tag in actuator.legs else math.nan for tag in set(each)
             }
             block["cycle"] = np.array([cycles[tag] for tag in each])
-            run.cycle = int(max([run.cycle, *(number for number in cycles.values() if number > 0)]))
+            run.readings.cycle = int(
+                max([run.readings.cycle, *(number for number in cycles.values() if number > 0)])
+            )
             actuator.seen_tag, actuator.moving = max(actuator.seen_tag, int(max(cycles))), each[-1] >= 0
         return block
 
@@ -264,7 +274,7 @@ class Intake:
             return interval or run.plan.store_s
         if tag in actuator.legs:
             return actuator.legs[tag][0].store_s or run.plan.store_s
-        return max(run.plan.store_s, _STANDING_STILL_S)
+        return run.storage.idle_s or max(run.plan.store_s, _STANDING_STILL_S)
 
 
 def _constant(marks: dict[str, float], rows: int) -> Block:

@@ -1,7 +1,7 @@
 """What is wrong, judged from every scan and every reading. What is then done, the run decides."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,13 +10,11 @@ from dogbone.analysis.blocks import Block
 from dogbone.daq.base.channels import COMMAND, PULLING, amount, label
 from dogbone.daq.engine.fracture import FractureWatch
 from dogbone.daq.engine.scans import Window, change
-from dogbone.daq.spec.needs import Plan
-from dogbone.daq.spec.sections import Span
+from dogbone.daq.procedure.weights import WEIGHT_TOLERANCE, wrong_weight
+from dogbone.daq.spec.needs import Needs
+from dogbone.daq.spec.sections import ROOM_C, Span
 from dogbone.daq.spec.test import Test
 from dogbone.drivers.interfaces import FEEDBACK, Abilities, Mode
-
-ROOM_C = 20.0
-WEIGHT_TOLERANCE = 0.05
 
 _MOST_EXPANSION_PER_K = 25e-6  # above that of any structural alloy
 _SERVO_LAG_S = 0.1
@@ -44,7 +42,7 @@ class Alarm:
 class Guard:
     """Each alarm is given once, and again only after its cause has gone."""
 
-    def __init__(self, test: Test, plan: Plan, abilities: Abilities) -> None:
+    def __init__(self, test: Test, plan: Needs, abilities: Abilities) -> None:
         self._settings, self._plan, self._readable = test.interlocks, plan, abilities.channels
         self._given = test.limits.spans
         hottest = plan.hottest_C
@@ -70,7 +68,7 @@ class Guard:
         self.spans: dict[str, Span] = {}
         self.rezero(0.0)
         # Limits may be far wider than the test, and a small specimen's whole force lie within their noise.
-        peak_kN = max(map(abs, plan.spans.get("force", (0.0,))))
+        peak_kN = max(map(abs, plan.spans["force"])) if list(plan.spans) == ["force"] else 0.0
         usual_kN = _USUAL_SPAN_PEAKS * peak_kN or _USUAL_SPAN_MPA * (test.area_mm2 or math.inf) / 1000
         low, high = self._readable.get("force_kN", (0.0, 0.0))
         noise_kN = _NOISE * (high - low) if math.isfinite(high - low) else 0.0
@@ -108,6 +106,17 @@ class Guard:
 
     def rearm(self) -> None:
         self._active.clear()
+
+    def limits(self, channel: str) -> Span:
+        """Return the limits that act now: those of the strain may be wider by its thermal expansion."""
+        low, high = self.spans.get(channel, (-math.inf, math.inf))
+        thermal = self._thermal if channel == "strain" and (self.awaits_zero or not self._settled) else 0.0
+        return low - thermal, high + thermal
+
+    def bears_nothing(self, readings: Mapping[str, float]) -> bool:
+        """Whether the actuator is beyond where the specimen last bore tension, with no force."""
+        watch = self.fracture
+        return readings["displacement_mm"] > watch.borne_mm and abs(readings["force_kN"]) < watch.least_kN / 4
 
     def width(self, channel: str) -> float:
         """The scale on which an error is large or small: from limit to limit, if they fit the test."""
@@ -163,7 +172,7 @@ class Guard:
                 yield Alarm(name, f"{seen}, more than {band:g} K from {wanted:.1f} °C")
 
     def _limit(self, channel: str, least: float, most: float) -> Iterator[Alarm]:
-        low, high = self.spans.get(channel, (-math.inf, math.inf))
+        low, high = self.limits(channel)
         name: str = _MODES.get(channel, "channels")
         if channel.endswith("temperature_C"):
             if self.once(f"{channel} broken", math.isnan(most)):
@@ -174,8 +183,6 @@ class Guard:
                 yield Alarm("temperature", _beyond(channel, most, self.hottest_C))
         elif channel in self.spans and self.once(f"{channel} missing", math.isnan(most)):
             yield Alarm("doubt", f"there is no reading of the {label(channel)}, so its limits do not act")
-        if channel == "strain" and (self.awaits_zero or not self._settled):
-            low, high = low - self._thermal, high + self._thermal
         if self.once(channel, least < low or most > high):
             seen, limit = (least, low) if least < low else (most, high)
             yield Alarm(name, _beyond(channel, seen, limit), of_frame=channel in _MODES)
@@ -243,11 +250,6 @@ class Guard:
                 f"the strain jumped by {amount('strain', steps[jumps].max())}: the extensometer has slipped"
             )
             yield Alarm("strain_jump", message, True, float(recent["time_s"][jumps[0] + 1]))
-
-
-def wrong_weight(force_kN: float, wanted_kN: float) -> str:
-    seen, wanted = (amount("force_kN", force) for force in (force_kN, wanted_kN))
-    return f"the load cell reads {seen} where a dead weight of {wanted} should hang"
 
 
 def _beyond(channel: str, seen: float, limit: float) -> str:

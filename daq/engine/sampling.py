@@ -1,25 +1,16 @@
 """Chooses which scans are stored."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from itertools import repeat
 
 import numpy as np
 
 from dogbone.analysis.blocks import Array, Block
+from dogbone.daq.spec.legs import Extremes
 
 Row = tuple[float, ...]
 
 _PACES_A_WINDOW = 25  # where someone else moves the frame, extremes are kept for each such stretch
-
-
-@dataclass(frozen=True)
-class Extremes:
-    """Of every scan that was taken during one move."""
-
-    tag: int
-    high: dict[str, float]
-    low: dict[str, float]
 
 
 class Sampler:
@@ -75,11 +66,11 @@ class Sampler:
         return done + self._block(kept)
 
     def cut(self) -> list[Block]:
-        """Keeps the last scan, and the next."""
+        """Keep the last scan and the next, and ask for the pace anew."""
         kept: list[Row] = []
         if self._tag is not None:
             self._keep(kept)
-            self._due = self._last[0]
+            self._due, self._pace = self._last[0], self._every_s(int(self._tag))
         return self._block(kept)
 
     def finish(self) -> list[Block]:

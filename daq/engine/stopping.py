@@ -8,7 +8,9 @@ from dogbone.daq.base.channels import amount
 from dogbone.daq.base.text import span
 from dogbone.daq.engine.actuator import Actuator
 from dogbone.daq.engine.interlocks import Alarm
-from dogbone.daq.engine.run import Accessory, Cause, Run
+from dogbone.daq.engine.run import Run
+from dogbone.daq.engine.state import Cause
+from dogbone.daq.procedure.context import Accessory
 from dogbone.daq.procedure.weights import weight_hangs
 
 _COOL_C = 60.0
@@ -20,7 +22,7 @@ _LINK_PATIENCE_S = 30.0
 _LONGEST_PATIENCE_S = 3600.0
 
 
-class Stop:
+class StopPath:
     """No step's failure keeps the next from being taken."""
 
     def __init__(self, run: Run) -> None:
@@ -37,9 +39,9 @@ class Stop:
         run.guard.expect_change()
         run.guard.weight_kN = None
         if cause.status == "finished":  # should the PC die while it cools, a resume must not test on
-            run.keep("ended", cause.reason)
+            run.journal.keep("ended", cause.reason)
         if frame is None:
-            run.too_hot.set()
+            run.state.heat_must_go.set()
         heat = run.spawn(self._heat_off_when_told())
         others = [run.spawn(self._make_safe(accessory)) for accessory in run.accessories]
         try:
@@ -47,13 +49,22 @@ class Stop:
         except Exception as error:
             run.fail(error)
             safe = await self._last_resort("zero force could not be confirmed")
-        if safe or run.rig.fallback == "cool" or run.too_hot.is_set() or not await self._stay_hot():
-            run.too_hot.set()
-        if run.too_hot.is_set():
+        if (
+            safe
+            or run.rig.fallback == "cool"
+            or run.state.heat_must_go.is_set()
+            or not await self._stay_hot()
+        ):
+            run.state.heat_must_go.set()
+        if run.state.heat_must_go.is_set():
             await asyncio.wait([heat])
         await asyncio.gather(*others)
-        if run.rig.mode == "dead-weight" and weight_hangs(run) and not self._broken:
-            run.event("alarm", "the dead weight is still on the specimen: take it off")
+        if (
+            run.rig.mode == "dead-weight"
+            and weight_hangs(run.readings.latest, run.plan, run.specimen)
+            and not self._broken
+        ):
+            run.journal.event("alarm", "the dead weight is still on the specimen: take it off")
         if safe and self._heat_is_off:
             safe = await self._cool(cause)
         heat.cancel()
@@ -63,26 +74,28 @@ class Stop:
 
     @property
     def _broken(self) -> bool:
-        return self._run.cause is not None and self._run.cause.broken
+        return self._run.state.cause is not None and self._run.state.cause.broken
 
     @property
     def _bears_tension(self) -> bool:
-        return self._run.readings["force_kN"] > self._run.guard.fracture.least_kN
+        return self._run.readings.latest["force_kN"] > self._run.guard.fracture.least_kN
 
     @property
     def _pressed(self) -> bool:
-        return self._run.readings["force_kN"] < -self._run.guard.fracture.least_kN
+        return self._run.readings.latest["force_kN"] < -self._run.guard.fracture.least_kN
 
     @property
     def _hot(self) -> bool:
         """Also if it is not known."""
-        readings = self._run.readings
+        readings = self._run.readings.latest
         return self._run.furnace is not None and not readings.get("temperature_C", math.nan) < _COOL_C
 
     async def _secure(self, frame: Actuator, cause: Cause) -> bool:
         run = self._run
         if not frame.engaged:  # yet after a resume it may grip a specimen that is hot, or loaded
-            if "force_kN" not in run.readings and not await run.until(lambda: True, self._patience_s):
+            if "force_kN" not in run.readings.latest and not await run.readings.until(
+                lambda: True, self._patience_s
+            ):
                 return await self._last_resort("the frame could not be read")
             if not self._hot and (frame.unloaded or (self._broken and not self._bears_tension)):
                 return True
@@ -90,13 +103,15 @@ class Stop:
             if self._broken and by_hand and not self._bears_tension:
                 return True
             if by_hand and cause.status != "finished":
-                run.event("alarm", "dogbone had not yet been given the frame: unload it at its console")
+                run.journal.event(
+                    "alarm", "dogbone had not yet been given the frame: unload it at its console"
+                )
                 return not self._hot
         if not self._broken and await self._unload(frame, cause.urgent):
-            return not run.machine_tripped or await self._keep_tripped()
+            return not run.readings.machine_tripped or await self._keep_tripped()
         if self._broken:
             return await self._hold_position(frame) and await self._relieve(frame)
-        force = amount("force_kN", run.readings["force_kN"])
+        force = amount("force_kN", run.readings.latest["force_kN"])
         return await self._last_resort(f"zero force could not be confirmed (the last reading was {force})")
 
     async def _unload(self, frame: Actuator, urgent: bool) -> bool:
@@ -106,26 +121,28 @@ class Stop:
         unloading = asyncio.ensure_future(frame.unload(urgent=urgent))
 
         def unloaded() -> bool:
-            if run.machine_tripped:  # nothing can be commanded, but the force goes with the pressure
+            if run.readings.machine_tripped:  # nothing can be commanded, but the force goes with the pressure
                 return frame.unloaded
             return unloading.done() and not unloading.exception()
 
         def over() -> bool:
-            failed = unloading.done() and bool(unloading.exception()) and not run.machine_tripped
+            failed = unloading.done() and bool(unloading.exception()) and not run.readings.machine_tripped
             return unloaded() or failed or lost() or self._broken
 
         def waiting() -> bool:
             """For the operator; or for a lost link, where no watchdog will take the load off."""
-            unwatched = run.health["frame"] != "ok" and not frame.driver.abilities.watchdog
-            return (unwatched or run.prompt is not None) and not self.hurry and run.now() < give_up_s
+            unwatched = run.readings.health["frame"] != "ok" and not frame.driver.abilities.watchdog
+            return (unwatched or run.state.prompt is not None) and not self.hurry and run.now() < give_up_s
 
         waited = waiting()
-        while not await run.until(over, self._patience_s + (0 if frame.can("force") else 100)):
+        while not await run.readings.until(over, self._patience_s + (0 if frame.can("force") else 100)):
             if not waited and not waiting():
                 break
-            if (waited := waiting()) and run.prompt is None:
-                run.warn("unreachable", "the frame is out of reach: unload it at its console", "alarm")
-        confirmed = unloaded() and run.health["frame"] == "ok"
+            if (waited := waiting()) and run.state.prompt is None:
+                run.journal.warn(
+                    "unreachable", "the frame is out of reach: unload it at its console", "alarm"
+                )
+        confirmed = unloaded() and run.readings.health["frame"] == "ok"
         unloading.cancel()
         await asyncio.gather(unloading, return_exceptions=True)
         return confirmed and not self._broken
@@ -133,28 +150,30 @@ class Stop:
     async def _hold_position(self, frame: Actuator) -> bool:
         """With no specimen to push against, force control runs the actuator to the end of its travel."""
         self._run.begin("hold position")
-        if self._run.machine_tripped:
+        if self._run.readings.machine_tripped:
             return await self._keep_tripped()
         if frame.can("displacement"):
             if await self._attempt("hold position", lambda: frame.engage("displacement", urgent=True)):
                 return True
         elif await self._open_interlock():
-            self._run.event("info", "this frame cannot hold a position, so its interlock was opened")
+            self._run.journal.event("info", "this frame cannot hold a position, so its interlock was opened")
             return True
         await self._attempt("take the command off", frame.let_go)
         await self._last_resort("the specimen has broken, and the actuator could not be held")
-        self._run.too_hot.set()  # there is nothing left for the cooling to harm
+        self._run.state.heat_must_go.set()  # there is nothing left for the cooling to harm
         return False
 
     async def _relieve(self, frame: Actuator) -> bool:
         """Unloads a specimen that is whole after all, and parts halves that are pressed together."""
         run = self._run
-        if run.machine_tripped or frame.mode != "displacement":
+        if run.readings.machine_tripped or frame.mode != "displacement":
             return True
         if self._bears_tension or self._pressed:  # not by a reading from before the position was held
-            await run.until(lambda: run.readings["time_s"] > frame.steady_from_s + 0.2, self._patience_s)
+            await run.readings.until(
+                lambda: run.readings.latest["time_s"] > frame.steady_from_s + 0.2, self._patience_s
+            )
         if self._bears_tension:
-            force = amount("force_kN", run.readings["force_kN"])
+            force = amount("force_kN", run.readings.latest["force_kN"])
             run.whole_after_all(f"the specimen was taken for broken, but bears {force}")
             return await self._secure(frame, Cause("tripped", "", urgent=True))
         if self._pressed and not await self._attempt("part the halves", frame.back_off, 100):
@@ -168,7 +187,7 @@ class Stop:
     async def _last_resort(self, why: str) -> bool:
         opened = await self._open_interlock()
         done = "the controller's interlock was opened" if opened else "stop the machine at its console"
-        self._run.event("alarm", f"{why}; {done}")
+        self._run.journal.event("alarm", f"{why}; {done}")
         return False
 
     async def _open_interlock(self) -> bool:
@@ -189,32 +208,32 @@ class Stop:
         run = self._run
         bounds = {}
         for channel in ("force_kN", "displacement_mm"):
-            (low, high), now = run.guard.spans[channel], run.readings[channel]
+            (low, high), now = run.guard.spans[channel], run.readings.latest[channel]
             margin = 0.1 * run.guard.width(channel)
             if from_zero and channel == "force_kN":
                 low, high = -margin, margin
             bounds[channel] = (min(low, now - margin), max(high, now + margin))
         # As it cools a whole specimen shrinks, so it cannot let the actuator drift outward.
-        drift_mm = max(run.readings["displacement_mm"], run.guard.fracture.borne_mm) + _DRIFT_MM
-        from_C = run.readings.get("temperature_C", math.nan) if from_zero else math.nan
+        drift_mm = max(run.readings.latest["displacement_mm"], run.guard.fracture.borne_mm) + _DRIFT_MM
+        from_C = run.readings.latest.get("temperature_C", math.nan) if from_zero else math.nan
 
         def lost() -> bool:
             travel_mm, cooler = (
-                run.readings["displacement_mm"],
-                run.readings.get("temperature_C", math.nan) < from_C,
+                run.readings.latest["displacement_mm"],
+                run.readings.latest.get("temperature_C", math.nan) < from_C,
             )
             ran_out = travel_mm > bounds["displacement_mm"][1] or (cooler and travel_mm > drift_mm)
             if ran_out and run.frame.unloaded and not self._broken:
                 run.raise_alarm(Alarm("fracture", "the specimen has parted"))
-            return any(not low <= run.readings[name] <= high for name, (low, high) in bounds.items())
+            return any(not low <= run.readings.latest[name] <= high for name, (low, high) in bounds.items())
 
         return lost
 
     async def _heat_off_when_told(self) -> None:
         run = self._run
-        await run.too_hot.wait()
+        await run.state.heat_must_go.wait()
         if run.furnace is not None:
-            run.keep("soaked", False)
+            run.specimen.soaked = False
             give_up_s = run.now() + _LONGEST_PATIENCE_S
             while not self._heat_is_off:
                 self._heat_is_off = await self._attempt("switch the heat off", run.furnace.heat_off)
@@ -222,27 +241,31 @@ class Stop:
                     break
                 await asyncio.sleep(0 if self._heat_is_off else 1)
             if self._heat_is_off:
-                run.keep("fallback_C", "unset")
-                run.event("info", "the heat is off")
+                run.specimen.fallback_C = "unset"
+                run.journal.event("info", "the heat is off")
 
     async def _stay_hot(self) -> bool:
         """A specimen that may still be gripped is pulled apart if it cools. False if it is not hot."""
         run, furnace = self._run, self._run.furnace
-        now_C = run.readings.get("furnace_temperature_C", run.readings.get("temperature_C", math.nan))
+        now_C = run.readings.latest.get(
+            "furnace_temperature_C", run.readings.latest.get("temperature_C", math.nan)
+        )
         if furnace is None or now_C < _COOL_C:
             return False
         if math.isfinite(now_C):
             await self._attempt("hold the temperature", lambda: furnace.ramp(now_C, None))
             await self._attempt("set the furnace's fallback", lambda: furnace.set_fallback(now_C))
-            run.keep("fallback_C", now_C)
-        run.event("alarm", "the furnace is left hot, so that the specimen cannot contract; unload it by hand")
+            run.specimen.fallback_C = now_C
+        run.journal.event(
+            "alarm", "the furnace is left hot, so that the specimen cannot contract; unload it by hand"
+        )
         return True
 
     async def _cool(self, cause: Cause) -> bool:
         """Stays for as long as it is of use. False if the frame went out of control meanwhile."""
         run, frame = self._run, self._run.actuator
         # A specimen that was wrongly taken for broken would be pulled apart, so it is watched too.
-        watched = frame is not None and "force_kN" in run.readings and not run.machine_tripped
+        watched = frame is not None and "force_kN" in run.readings.latest and not run.readings.machine_tripped
         gripped = watched and run.frame.engaged and not self._broken
         trimming = gripped and not run.frame.can("force")
         held = watched and self._broken and run.frame.mode == "displacement"
@@ -255,7 +278,7 @@ class Stop:
 
         def done() -> bool:
             nonlocal hottest, level, moved_s
-            now_C = run.readings.get("temperature_C", math.nan)
+            now_C = run.readings.latest.get("temperature_C", math.nan)
             if trimming:
                 if run.frame.level != level:
                     level, moved_s = run.frame.level, run.now()
@@ -264,26 +287,26 @@ class Stop:
             falling = now_C <= hottest - _FALLING_K
             if not falling and now_C > _COOL_C and run.now() - started_s > _FALL_WITHIN_S:
                 late = f"{span(_FALL_WITHIN_S)} after the heat was switched off"
-                run.event("alarm", f"the furnace is still at {now_C:.0f} °C, {late}: cut its power")
+                run.journal.event("alarm", f"the furnace is still at {now_C:.0f} °C, {late}: cut its power")
                 self._heat_is_off = False
                 return True
             return self.hurry or not now_C > _COOL_C or (falling and cause.status == "tripped" and not held)
 
         def silent() -> bool:
-            return run.health["frame"] == "silent"
+            return run.readings.health["frame"] == "silent"
 
         def changed() -> bool:
             if held:
-                return (self._bears_tension or self._pressed) and not run.machine_tripped
+                return (self._bears_tension or self._pressed) and not run.readings.machine_tripped
             return gripped and self._broken
 
         give_up_s = started_s + _LONGEST_COOLING_S
-        while not await run.until(lambda: lost() or changed() or done(), self._patience_s):
+        while not await run.readings.until(lambda: lost() or changed() or done(), self._patience_s):
             if silent() or run.now() > give_up_s:
                 break
         if changed():
             safe = (held or await self._hold_position(run.frame)) and await self._relieve(run.frame)
-            return safe and await self._cool(run.cause or cause)
+            return safe and await self._cool(run.state.cause or cause)
         if lost() or (gripped and silent()):
             await self._last_resort("zero force was lost while the specimen cooled")
             if trimming and run.rig.fallback == "hold" and not cause.heat_first:
@@ -297,8 +320,10 @@ class Stop:
     async def _attempt(self, what: str, action: Callable[[], Awaitable[object]], ticks: int = 5) -> bool:
         try:
             async with asyncio.timeout(_LINK_PATIENCE_S + ticks * self._tick_s):
-                await self._run.insist(action)
+                await self._run.retry_while_link_down(action)
         except Exception as error:
-            self._run.warn(what, f"could not {what} ({str(error) or 'no answer'}); do it by hand", "alarm")
+            self._run.journal.warn(
+                what, f"could not {what} ({str(error) or 'no answer'}); do it by hand", "alarm"
+            )
             return False
         return True

@@ -7,21 +7,27 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, suppress
 from typing import Any
 
-from dogbone.daq.base.channels import UNDER_LOAD
 from dogbone.daq.base.process import handling
 from dogbone.daq.engine.bookkeeping import Bookkeeper
+from dogbone.daq.engine.context import StepContext
 from dogbone.daq.engine.intake import Intake
-from dogbone.daq.engine.interlocks import Alarm
-from dogbone.daq.engine.run import Cause, Run
-from dogbone.daq.engine.stopping import Stop
-from dogbone.daq.procedure.steps import cool_off
+from dogbone.daq.engine.run import Run
+from dogbone.daq.engine.state import Cause
+from dogbone.daq.engine.stopping import StopPath
+from dogbone.daq.engine.tree import Tree
+from dogbone.daq.procedure.loading import unload
+from dogbone.daq.procedure.refusal import Refusal
+
+_COOLING_OFF_S = 7200.0
 
 
 class Supervisor:
     def __init__(self, run: Run, simulated: Callable[[], dict[str, Any]] | None) -> None:
         self.run = run
-        self._intake, self._stop = Intake(run), Stop(run)
-        self.bookkeeper = Bookkeeper(run, self._stop, simulated)
+        self._intake, self._stop = Intake(run), StopPath(run)
+        tree = Tree(run)
+        self._context = StepContext(run, tree, tree.root)
+        self.bookkeeper = Bookkeeper(run, self._stop, tree, simulated)
 
     async def conduct(self) -> None:
         """Cancelling this, however often, stops the test and no more: the stop path is taken to its end."""
@@ -33,8 +39,8 @@ class Supervisor:
                 except asyncio.CancelledError:
                     self._interrupt("the test was interrupted")
             work.result()
-            self.run.recorder.flush()
-            self.run.recorder.wait()
+            self.run.journal.recorder.flush()
+            self.run.journal.recorder.wait()
 
     async def _conduct(self) -> None:
         run, safe = self.run, False
@@ -43,21 +49,23 @@ class Supervisor:
                 await self._work()
             except Exception as error:
                 run.fail(error)
-            safe = await self._stop.take(run.cause or Cause("finished", "the procedure is complete"))
+            safe = await self._stop.take(run.state.cause or Cause("finished", "the procedure is complete"))
         finally:
             await _cancel(list(run.tasks))
             self._intake.finish()
-            if run.analysis is not None:
+            if run.journal.analysis is not None:
                 try:
-                    run.take(run.analysis.finish())
+                    findings = run.journal.analysis.finish()
+                    run.journal.add(findings)
+                    run.act_on(findings)
                 except Exception as error:
                     run.fail(error)
-            cause = run.cause or Cause("interrupted", "the test was interrupted")
+            cause = run.state.cause or Cause("interrupted", "the test was interrupted")
             status = cause.status if safe else "tripped"
             reason = (
                 cause.reason
-                if safe or not run.alarm or run.alarm == cause.reason
-                else f"{cause.reason}; {run.alarm}"
+                if safe or not run.journal.alarm or run.journal.alarm == cause.reason
+                else f"{cause.reason}; {run.journal.alarm}"
             )
             run.begin(status)
             self.bookkeeper.close(status, reason)
@@ -65,50 +73,74 @@ class Supervisor:
     async def _work(self) -> None:
         run = self.run
         starting = run.spawn(self._intake.start())
-        starting.add_done_callback(lambda _: run.changed.set())
-        while not starting.done() and run.cause is None:
-            await run.changed.wait()
-            run.changed.clear()
-        beside = [] if run.cause else [run.spawn(accessory.work(run)) for accessory in run.accessories]
-        while run.cause is None:
-            run.changed.clear()
-            task = run.spawn(self._hold() if run.held else self._proceed())
-            await run.changed.wait()
+        starting.add_done_callback(lambda _: run.state.changed.set())
+        while not starting.done() and run.state.cause is None:
+            await run.state.changed.wait()
+            run.state.changed.clear()
+        beside = (
+            []
+            if run.state.cause
+            else [run.spawn(accessory.work(self._context)) for accessory in run.accessories]
+        )
+        while run.state.cause is None:
+            run.state.changed.clear()
+            task = run.spawn(self._hold() if run.state.held else self._proceed())
+            await run.state.changed.wait()
             await _cancel([task])
         await _cancel(beside)
 
     async def _proceed(self) -> None:
         run = self.run
         run.guard.rearm()
-        if run.step == "held":  # until the procedure names its next step
-            run.step = "going on"
-        await cool_off(run)
-        await (run.test.monitor(run) if run.rig.mode == "monitor" else run.test.procedure(run))
-        await run.fresh()
-        await run.fresh()
+        if run.state.step == "held":  # until the procedure names its next step
+            run.state.step = "going on"
+        await self._cool_off()
+        await self._context.run(run.job.procedure, "procedure")
+        await run.readings.wait_for_new_scan()
+        await run.readings.wait_for_new_scan()
         self._intake.finish()  # the analysis now sees the last rows, and may have a better reason to give
         run.end(Cause("finished", "the procedure is complete"))
+
+    async def _cool_off(self) -> None:
+        """A test may be resumed while its furnace is still above the limit. It waits, with the heat off."""
+        run, limit_C = self.run, self.run.guard.hottest_C
+
+        def below() -> bool:
+            return not any(v > limit_C for n, v in run.readings.latest.items() if n.endswith("temperature_C"))
+
+        if run.furnace is None or below() or not run.guard.cooling_off:
+            return
+        await run.retry_while_link_down(run.furnace.heat_off)
+        await unload(self._context)
+        run.begin(f"cool to below {limit_C:g} °C")
+        if not await run.readings.until(below, _COOLING_OFF_S):
+            raise Refusal(
+                "the furnace stays above its limit with the heat off; cut its power", heat_first=True
+            )
 
     async def _hold(self) -> None:
         """At zero force and at temperature; a steady load stays on."""
         run = self.run
         run.begin("held")
         run.guard.weight_kN = None  # the operator may lift it
-        furnace, setpoint_C = run.furnace, run.readings.get("setpoint_C", math.nan)
+        furnace, setpoint_C = run.furnace, run.readings.latest.get("setpoint_C", math.nan)
         if furnace is not None and run.plan.cycles_temperature and math.isfinite(setpoint_C):
             # First, or the temperature would move on against a strain that stands still.
-            await run.insist(lambda: furnace.ramp(setpoint_C, None))
+            await run.retry_while_link_down(lambda: furnace.ramp(setpoint_C, None))
         if (frame := run.actuator) is None:
             return
-        if run.held == "operator" and run.plan.steady_load and run.marks.get(UNDER_LOAD):
-            await frame.freeze()
-        elif frame.engaged or frame.driver.abilities.switches_mode or not frame.unloaded:
-            await frame.unload(urgent=isinstance(run.held, Alarm) and run.held.of_frame)
+        if run.state.keeps_load:
+            if not frame.unloaded:  # or it goes on keeping zero force
+                await frame.freeze()
+            return
+        run.mark_unloading()
+        if frame.engaged or frame.driver.abilities.switches_mode or not frame.unloaded:
+            await frame.unload(urgent=bool(run.state.held_for and run.state.held_for.of_frame))
 
     def _interrupt(self, reason: str) -> None:
-        if self.run.cause is not None:
+        if self.run.state.cause is not None:
             self._stop.hurry = True
-            self.run.warn(
+            self.run.journal.warn(
                 "interrupt", "stopping already; dogbone ends as soon as the machine is safe", "info"
             )
         self.run.end(Cause("interrupted", reason))

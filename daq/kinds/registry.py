@@ -1,5 +1,7 @@
 """Finds the kinds of test, and reads a test file as its kind's spec."""
 
+import math
+from dataclasses import replace
 from functools import cache
 from importlib import import_module, resources
 from importlib.metadata import entry_points
@@ -11,8 +13,11 @@ from dogbone.daq.base.errors import InputError
 from dogbone.daq.base.files import Place
 from dogbone.daq.base.text import nearest
 from dogbone.daq.kinds.kind import Kind
+from dogbone.daq.procedure.step import Job
 from dogbone.daq.record import Record
 from dogbone.daq.spec.changed import rewritten, values_of
+from dogbone.daq.spec.findings import Analysis
+from dogbone.daq.spec.needs import Needs
 from dogbone.daq.spec.stored_view import to_fact
 from dogbone.daq.spec.test import Source, Test
 
@@ -46,6 +51,29 @@ def kind_named(name: str) -> Kind[Any]:
 def template(kind: str) -> str:
     """Return a commented test file that runs on the simulated rig as it is."""
     return kind_named(kind).template
+
+
+def analysis_of(test: Test) -> Analysis:
+    """Return a new analysis of this test."""
+    return kind_named(test.kind).analysis(test)
+
+
+def plan_of(test: Test) -> Needs:
+    """Return what the test's procedure and its stop ask of a rig. Raises `InputError` if it cannot be run."""
+    plan = kind_named(test.kind).procedure(test).needs(test)
+    store_s = plan.store_s if plan.store_s < math.inf else test.acquisition.interval or 1.0
+    scan_s = plan.scan_s if plan.scan_s < math.inf else min(store_s, 1.0)
+    tick_s = plan.tick_s if plan.tick_s < math.inf else max(scan_s, 1.0)
+    stop = Needs(steps=(("unload" if plan.hottest_C is None else "unload and cool", 10.0),))
+    return replace(plan | stop, scan_s=scan_s, tick_s=tick_s, store_s=store_s)
+
+
+def job_of(test: Test, *, monitoring: bool = False) -> Job:
+    """Return the test as the engine takes it."""
+    kind = kind_named(test.kind)
+    return Job(
+        test, plan_of(test), (kind.monitor if monitoring else kind.procedure)(test), kind.analysis(test)
+    )
 
 
 def load_test(path: Place) -> Test:

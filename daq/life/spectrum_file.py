@@ -11,7 +11,7 @@ from dogbone.analysis.rainflow import Cycles
 from dogbone.daq.base import document
 from dogbone.daq.base.errors import InputError
 from dogbone.daq.base.files import Place
-from dogbone.daq.kinds.registry import parse_test
+from dogbone.daq.kinds.registry import parse_test, plan_of
 from dogbone.daq.spec.sections import Bar
 
 _SHARED = ("specimen", "temperature", "limits", "interlocks", "simulation")
@@ -68,5 +68,5 @@ def write_spectrum(
         f"# Miner's rule expects failure after {life:.4g} blocks; the test stops at three times that.\n"
         f"# Check [limits] against your frame and grips before you run it.\n{tomli_w.dumps(test)}"
     )
-    parse_test(text, str(path), path.resolve().parent).plan()
+    plan_of(parse_test(text, str(path), path.resolve().parent))
     document.write_new(path, text)

@@ -15,7 +15,7 @@ from dogbone.analysis.blocks import Block, length, take
 from dogbone.daq.base.errors import InputError
 from dogbone.daq.base.files import Place, listed
 from dogbone.daq.formats import ReadOptions
-from dogbone.daq.kinds.registry import facts_of
+from dogbone.daq.kinds.registry import analysis_of, facts_of
 from dogbone.daq.record import Record, Recorder, is_record
 from dogbone.daq.replay.plain import ONLY_SUMMARISED, PlainAnalysis
 from dogbone.daq.replay.sources import UNASKED, FromFiles, FromRecord, load_test_for
@@ -76,7 +76,7 @@ class Replay:
         self._analysis: Analysis = PlainAnalysis()
         if self._source.test:
             with self._or_plain():
-                self._analysis = self._source.test.analysis()
+                self._analysis = analysis_of(self._source.test)
         self._stop: str | None = None
         self._end: str | None = None
         self._alarm: str | None = None

@@ -16,7 +16,7 @@ from dogbone.daq.base import document
 from dogbone.daq.base.channels import READS_POTENTIAL
 from dogbone.daq.base.errors import InputError
 from dogbone.daq.formats import Known, ReadOptions, open_recording
-from dogbone.daq.kinds.registry import kinds, load_test, parse_test, recorded_test
+from dogbone.daq.kinds.registry import analysis_of, kinds, load_test, parse_test, recorded_test
 from dogbone.daq.record import Record, is_record
 from dogbone.daq.replay.plain import ONLY_SUMMARISED
 from dogbone.daq.replay.recognition import recognise
@@ -226,7 +226,7 @@ def _said_by_analysis(record: Record) -> set[str | None]:
     """Its warnings look like the machine's, but do not hold under another test file."""
     said: set[str | None] = set()
     with suppress(InputError):
-        analysis = recorded_test(record).analysis()
+        analysis = analysis_of(recorded_test(record))
         for fed in chain(record.history(), [None]):
             findings = analysis.feed(*fed) if fed else analysis.finish()
             said |= {findings.end, *(event.message for event in findings.events)}

@@ -1,19 +1,12 @@
-"""Whether a test makes sense, and whether a rig can run it. Nothing moves."""
+"""Whether a rig can run a test. Nothing moves."""
 
 import math
-from collections.abc import Iterator
-from itertools import chain
 
-import numpy as np
-
-from dogbone.daq.base import document
 from dogbone.daq.base.channels import amount, label
 from dogbone.daq.base.errors import InputError
 from dogbone.daq.base.text import nearest, span
 from dogbone.daq.rigs.rig import Rig
-from dogbone.daq.spec.needs import Plan
-from dogbone.daq.spec.plausibility import refuse_impossible, unlikely
-from dogbone.daq.spec.sections import Actions
+from dogbone.daq.spec.needs import Needs
 from dogbone.daq.spec.test import Test
 from dogbone.drivers.interfaces import FEEDBACK
 
@@ -21,68 +14,9 @@ _ROUNDING = 1e-9  # a rate that is just the rig's slowest may have come through 
 _FEWEST_SCANS = 4  # in a move
 
 
-def check_test(test: Test) -> list[str]:
-    """Raises `InputError` for a test that is impossible or contradicts itself. Returns warnings."""
-    refuse_impossible(test)
-    try:
-        with np.errstate(over="raise", divide="raise", invalid="raise"):
-            plan = test.plan()
-            warnings = unlikely(test, plan)
-    except ArithmeticError:
-        raise document.out_of_range(test, test.source.name) from None
-    if not all(map(math.isfinite, (plan.scan_s, plan.tick_s, *chain(*plan.spans.values())))):
-        raise document.out_of_range(test, test.source.name)
-    _refuse_contradictions(test, plan)
-    return [*warnings, *_weakened_interlocks(test.interlocks.actions)]
-
-
-def _refuse_contradictions(test: Test, plan: Plan) -> None:
-    limits = test.limits
-    for mode, (low, high) in plan.spans.items():
-        channel = FEEDBACK[mode]
-        floor, ceiling = limits.spans.get(channel, (-math.inf, math.inf))
-        if low <= floor or high >= ceiling:
-            raise test.error(
-                f"loading goes from {_from_to(channel, low, high)}, which is not within limits.{mode} "
-                f"({_from_to(channel, floor, ceiling)}); lower the loading, or widen the limits"
-            )
-    if plan.spans.get("strain", (0.0, 0.0))[0] <= -1:
-        raise test.error(
-            "loading goes to a strain of -100 % or less, which leaves no specimen; check its unit"
-        )
-    if limits.force and not limits.force[0] < 0 < limits.force[1]:
-        raise test.error('limits.force must reach past zero, where every test starts; begin it at "-0.5 kN"')
-    if plan.hottest_C is not None and limits.temperature is not None and plan.hottest_C >= limits.temperature:
-        raise test.error(
-            f"the temperature goes to {plan.hottest_C:g} °C, which is not below limits.temperature "
-            f"({limits.temperature:g} °C); lower it, or raise the limit"
-        )
-    if test.acquisition.thin and not plan.can_thin:
-        raise test.error(f"acquisition.thin is not possible in a test of kind {test.kind}; take it out")
-
-
-def _weakened_interlocks(actions: Actions) -> Iterator[str]:
-    """Yield a warning for each action that protects less than it seems to, or is not carried out."""
-    for name in Actions.model_fields:
-        action, key = getattr(actions, name), f"interlocks.actions.{name}"
-        if action == "warn":
-            heat = (
-                ", and nothing will cut the heat beyond limits.temperature" if name == "temperature" else ""
-            )
-            yield f"{key} only warns: the test will go on{heat}"
-        elif name == "temperature" and action != "shut-down":
-            yield (
-                f'{key} = "{action}" acts as "shut-down": beyond limits.temperature the heat is always cut '
-                "at once, and the test ends"
-            )
-        elif name in ("too_hot", "thermocouple") and action == "hold":
-            unseen = ", which a broken thermocouple cannot show" if name == "thermocouple" else ""
-            yield f'{key} = "hold" leaves the heat on until limits.temperature is passed{unseen}'
-
-
-def check_rig(test: Test, rig: Rig) -> list[str]:
+def check_rig(test: Test, plan: Needs, rig: Rig) -> list[str]:
     """What can be told from the files alone; `check_channels` tells the rest."""
-    plan, abilities = test.plan(), rig.sensors.abilities
+    abilities = rig.sensors.abilities
     if rig.mode == "monitor":
         return []
     low, high = test.limits.strain or (0.0, 0.0)
@@ -119,14 +53,13 @@ def check_rig(test: Test, rig: Rig) -> list[str]:
     for channel, (low, high) in test.limits.spans.items():
         floor, ceiling = abilities.channels.get(channel, (-math.inf, math.inf))
         if low < floor or high > ceiling:
-            reach = _from_to(channel, floor, ceiling)
+            reach = from_to(channel, floor, ceiling)
             warnings.append(f"the {label(channel)} can be read only from {reach}, so that is its limit")
     return warnings
 
 
-def check_channels(test: Test, rig: Rig, readings: dict[str, float]) -> None:
+def check_channels(test: Test, plan: Needs, rig: Rig, readings: dict[str, float]) -> None:
     """Given a first reading of every instrument."""
-    plan = test.plan()
     needed = [*plan.channels, *(("force_kN", "displacement_mm") if rig.frame else ())]
     for channel in () if rig.mode == "monitor" else needed:
         if channel not in (
@@ -143,7 +76,7 @@ def check_channels(test: Test, rig: Rig, readings: dict[str, float]) -> None:
         )
 
 
-def _check_moves(test: Test, plan: Plan, rig: Rig) -> None:
+def _check_moves(test: Test, plan: Needs, rig: Rig) -> None:
     abilities = rig.sensors.abilities
     for mode, (low, high) in plan.spans.items():
         channel = FEEDBACK[mode]
@@ -159,17 +92,19 @@ def _check_moves(test: Test, plan: Plan, rig: Rig) -> None:
         ):
             if reach and (low < reach[0] or high > reach[1]):
                 raise test.error(
-                    f"loading goes from {_from_to(channel, low, high)}, beyond the rig, whose {mode} can be "
-                    f"{how} {_from_to(channel, *reach)}; lower it, or widen the scale in {rig.file.name}"
+                    f"loading goes from {from_to(channel, low, high)}, beyond the rig, whose {mode} can be "
+                    f"{how} {from_to(channel, *reach)}; lower it, or widen the scale in {rig.file.name}"
                 )
-    slowest, fastest = abilities.rates.get(plan.mode, (0.0, math.inf))
-    for rate in plan.rates:
+    for output in set(plan.outputs) - abilities.outputs:
+        raise _unable(rig, f'has no output "{output}"; name its line in frame.outputs')
+    for mode, rate in plan.rates:
+        slowest, fastest = abilities.rates.get(mode, (0.0, math.inf))
         if not slowest * (1 - _ROUNDING) <= rate <= fastest * (1 + _ROUNDING):
-            channel = FEEDBACK[plan.mode]
-            per, seconds = ("a minute", 60) if plan.mode == "displacement" else ("a second", 1)
+            channel = FEEDBACK[mode]
+            per, seconds = ("a minute", 60) if mode == "displacement" else ("a second", 1)
             raise test.error(
                 f"loading moves by {amount(channel, seconds * rate)} {per}, beyond the rig, which moves by "
-                f"{_from_to(channel, seconds * slowest, seconds * fastest)} {per}"
+                f"{from_to(channel, seconds * slowest, seconds * fastest)} {per}"
             )
     if plan.curves and not abilities.curves:
         raise _unable(rig, 'moves only in straight ramps; set loading.waveform = "triangle"')
@@ -183,7 +118,7 @@ def _check_moves(test: Test, plan: Plan, rig: Rig) -> None:
         )
 
 
-def _check_furnace(plan: Plan, rig: Rig) -> list[str]:
+def _check_furnace(plan: Needs, rig: Rig) -> list[str]:
     furnace = rig.furnace
     if plan.hottest_C is None:
         return []
@@ -208,5 +143,5 @@ def _unable(rig: Rig, problem: str) -> InputError:
     return InputError(f"{rig.file.name}: this rig {problem}")
 
 
-def _from_to(channel: str, low: float, high: float) -> str:
+def from_to(channel: str, low: float, high: float) -> str:
     return f"{amount(channel, low)} to {amount(channel, high)}"

@@ -64,3 +64,13 @@ class Analysis(Protocol):
 
     def finish(self) -> Findings:
         """The record has ended: what was still open is closed."""
+
+
+class NoAnalysis:
+    """For a kind whose samples are all that it wants."""
+
+    def feed(self, stream: str, block: Block) -> Findings:
+        return Findings()
+
+    def finish(self) -> Findings:
+        return Findings()

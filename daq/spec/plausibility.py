@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from dogbone.daq.base import document
 from dogbone.daq.base.channels import amount, label
-from dogbone.daq.spec.needs import Plan
+from dogbone.daq.spec.needs import Needs
 from dogbone.daq.spec.sections import Span
 from dogbone.daq.spec.test import Test
 
@@ -77,7 +77,7 @@ def refuse_impossible(test: Test) -> None:
             raise test.error(f"{key} is {_shown(value, row.unit)}, which no specimen can have; {_CURE}")
 
 
-def unlikely(test: Test, plan: Plan) -> list[str]:
+def unlikely(test: Test, plan: Needs) -> list[str]:
     """Return a warning for each value that is more likely a slip than meant."""
     warnings = [
         warning for key, value, row in _judged(test) for warning in _unusual(key, value, row.unit, row.usual)
@@ -93,7 +93,7 @@ def _judged(test: Test) -> Iterator[tuple[str, float, _Usual]]:
                 yield key, value * row.scale, row
 
 
-def _loading(test: Test, plan: Plan) -> Iterator[str]:
+def _loading(test: Test, plan: Needs) -> Iterator[str]:
     """Judge what will be commanded, whichever keys gave it."""
     if "strain" in plan.spans and not plan.ends_in_fracture:
         low, high = plan.spans["strain"]
@@ -112,7 +112,7 @@ def _loading(test: Test, plan: Plan) -> Iterator[str]:
             )
 
 
-def _limits(test: Test, plan: Plan) -> Iterator[str]:
+def _limits(test: Test, plan: Needs) -> Iterator[str]:
     limits = test.limits
     for channel, span in (("strain", limits.strain), ("displacement_mm", limits.displacement)):
         if span and not span[0] < 0 < span[1]:

@@ -25,6 +25,8 @@ Positive = Annotated[float, POSITIVE]
 Count = Annotated[int, Field(gt=0, strict=True)]
 Span = tuple[float, float]
 
+ROOM_C = 20.0
+
 LOAD_UNITS = {"strain": STRAIN, "force_kN": "kN", "stress_MPa": "MPa", "displacement_mm": "mm"}
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from dogbone.daq.engine.actuator import Leg
+from dogbone.daq.spec.legs import Leg
 from dogbone.daq.spec.sections import Force, Pause, Span, Strain, StrainRate, Stress
 from dogbone.drivers.interfaces import Mode
 from dogbone.drivers.settings import POSITIVE, Hertz, Settings, unit

@@ -1,7 +1,7 @@
 import pytest
 
 from dogbone.daq.base.errors import InputError
-from dogbone.daq.kinds.registry import parse_test, template
+from dogbone.daq.kinds.registry import kind_named, parse_test, template
 from dogbone.daq.rigs import rig
 
 
@@ -18,7 +18,8 @@ from dogbone.daq.rigs import rig
 def test_the_plan_names_every_way_in_which_a_test_ends(kind, stop, start):
     before, _, rest = template(kind).partition("[stop]")
     after = rest.partition("\n\n")[2]
-    assert parse_test(f"{before}[stop]\n{stop}\n{after}").ending().startswith(start)
+    test = parse_test(f"{before}[stop]\n{stop}\n{after}")
+    assert kind_named(test.kind).ending(test).startswith(start)
 
 
 def test_a_rig_file_given_as_a_test_is_named_as_one():

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dogbone.daq.kinds.registry import plan_of
 from dogbone.daq.record import Record
 from dogbone.daq.replay import replay
 
@@ -128,7 +129,7 @@ def the_time_under_load_is_the_simulators(story):
     )
     interval_s = story.test.dcpd.interval if story.scenario.kind == "ccg" else 0.0
     slack_s = (len(story.commands) + loadings) * (6 * story.tick_s + interval_s)
-    slack_s += sum(story.test.plan().store_s for command in story.commands if command.killed)
+    slack_s += sum(plan_of(story.test).store_s for command in story.commands if command.killed)
     counted_s = 3600 * (last.summary.get("time_under_load_h") or 0.0)
     if not steps_s[sure].sum() - slack_s <= counted_s <= most_s + 2 * story.tick_s + interval_s:
         yield f"{counted_s:.0f} s were counted, of {steps_s[sure].sum():.0f} to {most_s:.0f} s"
@@ -181,7 +182,7 @@ def a_sound_test_does_not_trip(story):
 def the_record_lacks_under_a_second(story):
     """Beyond the rows that its pace of storage leaves out."""
     for command in story.commands:
-        pace_s = max(story.test.plan().store_s, story.test.acquisition.interval or 0, 1.0) * command.killed
+        pace_s = max(plan_of(story.test).store_s, story.test.acquisition.interval or 0, 1.0) * command.killed
         lacks_s = command.end_s - max(command.stored_s, command.start_s)
         if lacks_s > pace_s + 2 * story.tick_s + 1 and not _blind(story, command.end_s, kills=False):
             yield f"its samples end {lacks_s:.1f} s before the run did"

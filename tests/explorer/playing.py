@@ -182,7 +182,7 @@ class _Director:
         if event.message == "cool" and not story.scenario.patient:
             self._later(40 * story.tick_s, "stop")
         main = event.message.startswith(MAIN)
-        lasts_s = story.scenario.lasts_s if main else run.step_ends_s - run.now()
+        lasts_s = story.scenario.lasts_s if main else run.state.step_ends_s - run.now()
         self._arm("main" if main else event.message, lasts_s if lasts_s > 0 else 4 * story.tick_s)
 
     def _arm(self, step, lasts_s):
@@ -208,7 +208,7 @@ class _Director:
         what = "kill" if what == "stuck" else what
         if what in FAULTS and what not in bench.faults:
             return
-        story.upsets.append((time_s, what, lasts_s, self._supervisor.run.step))
+        story.upsets.append((time_s, what, lasts_s, self._supervisor.run.state.step))
         if what in bench.faults:
             command.words.append(f"--fault={what}@{time_s!r}s" + (f"+{lasts_s}s" if lasts_s else ""))
             command.killed = what == "kill"

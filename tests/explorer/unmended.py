@@ -5,13 +5,13 @@ from dogbone.daq.engine import run
 from dogbone.daq.engine.fracture import FractureWatch
 from dogbone.daq.engine.interlocks import Guard
 from dogbone.daq.engine.responses import Response, decide
-from dogbone.daq.procedure import steps
+from dogbone.daq.procedure import loading
 
 
 def the_analysis_knows_no_commands(patch):
     read = CreepLoading.read
     patch(CreepLoading, "read", lambda self, now: read(self, now._replace(mark=1.0) if self.origin else now))
-    patch(run.Run, "_mark_unloading", lambda self: None)
+    patch(run.Run, "mark_unloading", lambda self: None)
 
 
 def a_hold_masks_what_is_worse(patch):
@@ -33,8 +33,8 @@ def the_limits_narrow_before_the_strain_is_zeroed(patch):
 
 
 def a_weight_once_asked_for_is_trusted(patch):
-    async def hang(run, force_kN):
-        if not run.recall("loaded"):
-            await run.ask("Apply the dead weight", "weight", force_kN)
+    async def hang(context, force_kN):
+        if not context.specimen.loaded:
+            await context.ask("Apply the dead weight", "weight", force_kN)
 
-    patch(steps, "hang_weight", hang)
+    patch(loading, "hang_weight", hang)

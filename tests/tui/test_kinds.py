@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dogbone.daq.kinds.registry import facts_of, kind_named, kinds, parse_test, template
+from dogbone.daq.kinds.registry import analysis_of, facts_of, kind_named, kinds, parse_test, template
 from dogbone.daq.record import Recorder
 from dogbone.daq.spec.view import View
 
@@ -58,7 +58,7 @@ def test_every_kind_has_a_screen_of_its_own():
 @pytest.mark.parametrize("kind", SCREENS)
 def test_a_kind_shows_its_own_plots_on_a_small_and_a_large_terminal(kind, tmp_path, watching):
     test, (block, small, large) = parse_test(template(kind)), SCREENS[kind]
-    analysis = test.analysis()
+    analysis = analysis_of(test)
     with Recorder(tmp_path / "a.db", facts_of(test)) as recorder:
         recorder.add_samples("samples", block)
         recorder.add_findings(analysis.feed("samples", block))

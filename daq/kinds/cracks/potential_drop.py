@@ -12,8 +12,8 @@ from dogbone.analysis.fracture.gauge import ZERO_READINGS
 from dogbone.daq.base import document, units
 from dogbone.daq.base.channels import READS_POTENTIAL
 from dogbone.daq.base.errors import InputError
-from dogbone.daq.engine.run import Run
 from dogbone.daq.kinds.cracks.sections import Cracked, Dcpd
+from dogbone.daq.procedure.context import Context
 from dogbone.daq.rigs.rig import Rig
 from dogbone.drivers.errors import InstrumentError
 from dogbone.drivers.interfaces import Supply, Voltmeter
@@ -81,22 +81,19 @@ class PotentialDrop:
         self._wake = asyncio.Event()
         self._busy = asyncio.Lock()
 
-    @classmethod
-    def of(cls, run: Run) -> Self:
-        return next(accessory for accessory in run.accessories if isinstance(accessory, cls))
-
-    async def work(self, run: Run) -> None:
-        run.commands["zero"], run.marks[READS_POTENTIAL] = self._zero_command, 1.0
+    async def work(self, context: Context) -> None:
+        context.offer_command("zero", self._zero_command)
+        context.mark(READS_POTENTIAL, 1)
         await self._following.wait()
-        due_s = run.now()
+        due_s = context.now()
         while True:
             self._wake.clear()
-            await self.read(run)
-            due_s = max(due_s + self._settings.interval, run.now())
+            await self.read(context)
+            due_s = max(due_s + self._settings.interval, context.now())
             with suppress(TimeoutError):
-                async with asyncio.timeout(due_s - run.now()):
+                async with asyncio.timeout(due_s - context.now()):
                     await self._wake.wait()
-                    due_s = run.now()
+                    due_s = context.now()
 
     async def make_safe(self) -> None:
         self._on = False
@@ -107,21 +104,18 @@ class PotentialDrop:
             self._reversed = None
             await self._set_relay(reverse=False, forward=False)
 
-    async def prove(self, run: Run) -> None:
+    async def prove(self, context: Context) -> None:
         """One reading, which is not stored, to show a fault before any heat or load. This one may raise."""
-        if run.recall("dcpd_proved"):
-            return
         async with self._busy:
-            row = await self._measure(run)
+            row = await self._measure(context)
             if self._supply is not None:
-                await self._switch(run, on=False)
-        run.keep("dcpd_proved", True)
+                await self._switch(context, on=False)
         if row["open_circuit"] or not abs(row["potential_V"]) > 1e-6:
-            run.event(
+            context.event(
                 "alarm", "no potential can be read across the crack; check the current leads and probes"
             )
         else:
-            run.event("info", f"the potential across the crack reads {1000 * row['potential_V']:.4g} mV")
+            context.event("info", f"the potential across the crack reads {1000 * row['potential_V']:.4g} mV")
 
     def begin(self, *, zero: bool = False) -> None:
         """The specimen has been loaded, perhaps again. `zero` takes V₀ anew, at the length reached."""
@@ -135,35 +129,36 @@ class PotentialDrop:
             self.begin()
             self._following.set()
 
-    async def read(self, run: Run, **held: float) -> None:
+    async def read(self, context: Context, **held: float) -> None:
         """Takes and stores a reading, and any that are owed."""
         async with self._busy:
             while True:
                 marks, self._marks = self._marks, {}
                 try:
-                    row = await self._measure(run)
-                    run.health["dcpd"], run.heard_s["dcpd"] = "ok", run.now()
+                    row = await self._measure(context)
+                    context.report_health("dcpd", None)
                 except InstrumentError as error:
-                    row, run.health["dcpd"] = self._blank(), str(error)
-                    run.warn("dcpd link", f"the potential could not be read ({error}); trying again")
+                    row = self._blank()
+                    context.report_health("dcpd", str(error))
+                    context.warn("dcpd link", f"the potential could not be read ({error}); trying again")
                 except asyncio.CancelledError:
                     self._marks = marks | self._marks
                     raise
-                latest = {name: run.readings[name] for name in _HELD if name in run.readings}
+                latest = {name: context.readings[name] for name in _HELD if name in context.readings}
                 row = {
-                    "time_s": run.now(),
+                    "time_s": context.now(),
                     **row,
                     **latest,
                     **held,
                     "restart": 0.0,
                     "zero_crack_mm": math.nan,
                 }
-                run.store("dcpd", {name: np.array([value]) for name, value in (row | marks).items()})
+                context.store("dcpd", {name: np.array([value]) for name, value in (row | marks).items()})
                 self._owed -= 1
                 if self._owed <= 0:
                     break
-        if run.results.get("missed_readings") == _ALARM_AFTER:
-            run.warn("dcpd blind", f"the last {_ALARM_AFTER} readings gave no crack length", "alarm")
+        if context.results.get("missed_readings") == _ALARM_AFTER:
+            context.warn("dcpd blind", f"the last {_ALARM_AFTER} readings gave no crack length", "alarm")
 
     def _blank(self) -> dict[str, float]:
         sides = (
@@ -175,22 +170,24 @@ class PotentialDrop:
         measures_current = self._supply is not None or "current_A" in self._rig.sensors.abilities.channels
         return dict.fromkeys(names + ["current_A"] * measures_current, math.nan) | {"open_circuit": 0.0}
 
-    async def _measure(self, run: Run) -> dict[str, float]:
+    async def _measure(self, context: Context) -> dict[str, float]:
         row, method = self._blank(), self._settings.method
         try:
-            await self._turn(run, reverse=False)
+            await self._turn(context, reverse=False)
             if not self._on:
-                await self._switch(run, on=True)
-            await self._side(run, row, "forward", self._probes)
+                await self._switch(context, on=True)
+            await self._side(context, row, "forward", self._probes)
             if "current_A" in row:
-                row["current_A"] = await self._supply.amps() if self._supply else run.readings["current_A"]
+                row["current_A"] = (
+                    await self._supply.amps() if self._supply else context.readings["current_A"]
+                )
             if method == "reversed":
-                await self._turn(run, reverse=True)
-                await self._side(run, row, "reverse", self._probes[::-1])
-                await self._turn(run, reverse=False)
+                await self._turn(context, reverse=True)
+                await self._side(context, row, "reverse", self._probes[::-1])
+                await self._turn(context, reverse=False)
             elif method == "pulsed":
-                await self._switch(run, on=False)
-                await self._side(run, row, "off", self._probes[::-1])
+                await self._switch(context, on=False)
+                await self._side(context, row, "off", self._probes[::-1])
         except BaseException:
             self._on, self._reversed = False, None  # nothing is known, so all is set again
             raise
@@ -210,23 +207,25 @@ class PotentialDrop:
             self._offsets_V = (self._offsets_V[0] if all(leaps) else offset_V, offset_V)
         return all(leaps)
 
-    async def _side(self, run: Run, row: dict[str, float], side: str, probes: tuple[int, ...]) -> None:
-        if (wait_s := self._settled_s - run.now()) > 0:
+    async def _side(
+        self, context: Context, row: dict[str, float], side: str, probes: tuple[int, ...]
+    ) -> None:
+        if (wait_s := self._settled_s - context.now()) > 0:
             await asyncio.sleep(wait_s)
-        scans = {} if self._meter else await run.average(self._wiring.averaging)
+        scans = {} if self._meter else await context.average(self._wiring.averaging)
         for probe in probes:
             volts = await self._meter.volts(probe) if self._meter else scans[_AMPLIFIED[probe]]
             row[f"{_PROBES[probe]}{side}_V"] = volts
 
-    async def _switch(self, run: Run, *, on: bool) -> None:
+    async def _switch(self, context: Context, *, on: bool) -> None:
         if self._supply is not None:
             await (self._supply.switch_on(self._settings.current or 0.0) if on else self._supply.switch_off())
-        self._on, self._settled_s = on, run.now() + self._settings.settling
+        self._on, self._settled_s = on, context.now() + self._settings.settling
 
-    async def _turn(self, run: Run, *, reverse: bool) -> None:
+    async def _turn(self, context: Context, *, reverse: bool) -> None:
         if reverse != self._reversed:
             await self._set_relay(reverse=reverse, forward=not reverse)
-            self._reversed, self._settled_s = reverse, run.now() + self._settings.settling
+            self._reversed, self._settled_s = reverse, context.now() + self._settings.settling
 
     async def _set_relay(self, *, reverse: bool, forward: bool) -> None:
         if (relay := self._wiring.relay) is None:

@@ -6,8 +6,8 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from dogbone.daq.engine.actuator import Leg
 from dogbone.daq.kinds.lcf.spec import Lcf
+from dogbone.daq.spec.legs import Leg
 from dogbone.daq.spec.sections import StrainRate
 from dogbone.daq.spec.waveform import CyclicLoading, Wave
 

@@ -3,27 +3,35 @@
 import asyncio
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from statistics import fmean
 
 from dogbone.analysis.fracture.gauge import ZERO_READINGS
-from dogbone.daq.engine.actuator import Leg
-from dogbone.daq.engine.run import Run
-from dogbone.daq.engine.sampling import Extremes
 from dogbone.daq.kinds.cracks.potential_drop import PotentialDrop
 from dogbone.daq.kinds.cracks.sections import Cracked
 from dogbone.daq.kinds.fcg.loading import CrackLoading
+from dogbone.daq.procedure.context import Context
 from dogbone.daq.procedure.cycling import Trim
-from dogbone.daq.procedure.steps import approach
+from dogbone.daq.procedure.loading import approach
+from dogbone.daq.procedure.progress import Progress
+from dogbone.daq.spec.legs import Extremes, Leg
 from dogbone.daq.spec.waveform import Wave
 
 _READINGS_A_STEP = 5
 _MOST_MISSED = 3  # readings in a row, after which a crack that cannot be seen is not driven on
 
 
+@dataclass
+class _Read(Progress):
+    at_cycle: int | None = None
+
+
 class CrackCycling:
-    def __init__(self, run: Run, specimen: Cracked, drop: PotentialDrop | None, interval_s: float) -> None:
-        self._run, self._specimen, self._drop, self._interval_s = run, specimen, drop, interval_s
-        self._trim = Trim(run)
+    def __init__(
+        self, context: Context, specimen: Cracked, drop: PotentialDrop | None, interval_s: float
+    ) -> None:
+        self._context, self._specimen, self._drop, self._interval_s = context, specimen, drop, interval_s
+        self._trim = Trim(context)
         self._cycle = math.nan
         self._highs: list[float] = []
         self._lows: list[float] = []
@@ -37,27 +45,27 @@ class CrackCycling:
         last: int | None = None,
     ) -> None:
         """Until the crack has that length, or cycle `last` is done."""
-        run, drop = self._run, self._drop
-        unread = drop is not None and run.recall("read_at_cycle") != run.cycle
-        if self._crack_mm >= until_mm or (run.cycle >= (last or math.inf) and not unread):
+        context, drop = self._context, self._drop
+        unread = drop is not None and context.progress(_Read).at_cycle != context.cycle
+        if self._crack_mm >= until_mm or (context.cycle >= (last or math.inf) and not unread):
             return
-        run.begin(step)
+        context.begin(step)
         wave = self._wave(loading, start_mm)
-        await approach(run, "force", wave.high, wave.high / max(2.0, wave.rise_s))
+        await approach(context, "force", wave.high, wave.high / max(2.0, wave.rise_s))
         if drop:
             drop.begin()
             await self._read(drop, wave.high, wave.low)
         count = float(ZERO_READINGS)
-        while self._crack_mm < until_mm and run.cycle < (last or math.inf):
+        while self._crack_mm < until_mm and context.cycle < (last or math.inf):
             wave, before_mm, cycles = self._wave(loading, start_mm), self._crack_mm, round(count)
-            if run.results.get("missed_readings", 0) >= _MOST_MISSED:
-                run.warn("blind", "cycling waits at the lowest force until the crack can be read again")
-                await run.frame.ramp(max(wave.low, 0.0), wave.fall_s)
+            if context.results.get("missed_readings", 0) >= _MOST_MISSED:
+                context.warn("blind", "cycling waits at the lowest force until the crack can be read again")
+                await context.frame.ramp(max(wave.low, 0.0), wave.fall_s)
                 await asyncio.sleep(self._interval_s)
                 cycles = 1
             self._highs, self._lows = [], []
-            final = min(run.cycle + cycles, last or run.cycle + cycles)
-            await run.frame.follow(self._legs(wave, run.cycle + 1, final), self._passed)
+            final = min(context.cycle + cycles, last or context.cycle + cycles)
+            await context.frame.follow(self._legs(wave, context.cycle + 1, final), self._passed)
             if drop:
                 await self._read(drop, fmean(self._highs or [math.nan]), fmean(self._lows or [math.nan]))
             if grown_mm := self._crack_mm - before_mm:  # none means that the reading has not been judged yet
@@ -67,15 +75,15 @@ class CrackCycling:
 
     @property
     def _crack_mm(self) -> float:
-        return float(self._run.results.get("crack_mm") or self._specimen.initial_crack)
+        return float(self._context.results.get("crack_mm") or self._specimen.initial_crack)
 
     def _wave(self, loading: CrackLoading, start_mm: float) -> Wave:
         low, high = loading.forces(self._specimen.geometry, start_mm, self._crack_mm)
-        half_s = 0.5 / self._run.test.needs(loading.frequency, "loading.frequency")
+        half_s = 0.5 / self._context.spec.needs(loading.frequency, "loading.frequency")
         return Wave("force", low, high, half_s, half_s, loading.waveform == "sine")
 
     def _legs(self, wanted: Wave, first: int, last: int) -> Iterator[Leg]:
-        store_s = wanted.period_s / self._run.test.acquisition.points_per_cycle
+        store_s = wanted.period_s / self._context.spec.acquisition.points_per_cycle
         for number in range(first, last + 1):
             # The servo catches up while the crack is read, so a trimmed peak would overshoot there.
             wave = self._trim.command(number, wanted) if number < last else wanted
@@ -93,5 +101,5 @@ class CrackCycling:
         self._lows[-1] = min(self._lows[-1], extremes.low["force_kN"])
 
     async def _read(self, drop: PotentialDrop, high_kN: float, low_kN: float) -> None:
-        await drop.read(self._run, cycle=self._run.cycle, force_max_kN=high_kN, force_min_kN=low_kN)
-        self._run.keep("read_at_cycle", self._run.cycle)
+        await drop.read(self._context, cycle=self._context.cycle, force_max_kN=high_kN, force_min_kN=low_kN)
+        self._context.progress(_Read).at_cycle = self._context.cycle

@@ -15,7 +15,7 @@ from dogbone.analysis.blocks import Array
 from dogbone.analysis.rainflow import Cycles, count
 from dogbone.daq.base.errors import InputError
 from dogbone.daq.base.units import conversion
-from dogbone.daq.engine.actuator import Leg
+from dogbone.daq.spec.legs import Leg
 from dogbone.daq.spec.sections import LOAD_UNITS, Count, Span, any_of
 from dogbone.drivers.settings import Hertz, Settings
 

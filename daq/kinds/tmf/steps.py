@@ -1,141 +1,109 @@
-"""The steps of a TMF test. Each can be entered again after a hold or a resume."""
+"""The procedure of a thermomechanical fatigue test."""
 
 import math
-from dataclasses import astuple
 
-from dogbone.analysis.blocks import Block, join
-from dogbone.analysis.thermal import response
-from dogbone.daq.base.channels import amount
-from dogbone.daq.engine.run import Cause
-from dogbone.daq.kinds.tmf.conductor import Conductor, Lead
-from dogbone.daq.kinds.tmf.sections import Loading, Specimen, Tolerances, modulus_at
-from dogbone.daq.procedure import steps
-from dogbone.daq.procedure.refusal import Refusal
+from dogbone.daq.kinds.tmf import stages
+from dogbone.daq.kinds.tmf.conductor import Conductor
+from dogbone.daq.kinds.tmf.spec import Tmf
+from dogbone.daq.kinds.tmf.thermal_cycles import thermal_cycles
+from dogbone.daq.procedure.context import Context
+from dogbone.daq.procedure.step import Step, in_order
+from dogbone.daq.spec.needs import Needs
+from dogbone.daq.spec.sections import ROOM_C
+from dogbone.daq.spec.test import Test
 
-_WARM_C = 50.0
-_ELASTIC_RANGE = 0.004  # about that of a yielding alloy's loop, which caps the stress range to be expected
-_SERVO_ROWS = 20  # of each block at most, for the servo's lag
+_USUAL_EXPANSION_PER_K = 13e-6  # for the plan; the run checks again with what it measures
 
 
-async def settle(conductor: Conductor, target_C: float) -> None:
-    """At zero force, soaked at this temperature."""
-    run = conductor.run
-    await conductor.blow(None)
-    await steps.heat(run, conductor.cycle.steady(target_C))
-    run.guard.expect(target_C, conductor.cycle.tolerance, settled=bool(run.recall("zeroed")))
+def procedure(spec: Tmf) -> Step:
+    return in_order(
+        MeasureModuli(of=spec), MeasureExpansion(of=spec), CheckZeroStress(of=spec), CycleBoth(of=spec)
+    )
 
 
-async def measure_moduli(conductor: Conductor, specimen: Specimen) -> None:
-    """At room temperature and at each stop. Ends at the mean temperature, with the strain zeroed."""
-    run = conductor.run
-    if run.recall("zeroed"):
-        return
+class _TmfStep(Step):
+    of: Tmf
 
-    async def measure(temperature_C: float, stated: float | None = None) -> None:
-        bar = specimen.model_copy(update={"modulus": stated}) if stated else specimen.at(temperature_C)
-        modulus = await steps.checked_modulus(run, bar, f" at {temperature_C:.0f} °C")
-        run.keep("moduli", sorted([*run.recall("moduli", []), [temperature_C, modulus]]))
-
-    await steps.unload(run)
-    if not run.recall("moduli") and run.readings["temperature_C"] < _WARM_C:
-        await measure(run.readings["temperature_C"], specimen.modulus)
-    for target_C in conductor.cycle.modulus_stops_C:
-        if target_C not in dict(run.recall("moduli", [])):
-            await settle(conductor, target_C)
-            await measure(target_C)
-    await settle(conductor, conductor.cycle.mean_C)
-    await steps.zero_strain(run)
+    def conductor(self, context: Context) -> Conductor:
+        cycle, loading = self.of.tables
+        return Conductor(context, self.of.course, cycle, by_time=loading.compensation == "time")
 
 
-def mechanical_range(conductor: Conductor, loading: Loading) -> float:
-    """Now that the thermal strain is known. Refuses a cycle that would pass the limits."""
-    run, cycle = conductor.run, conductor.cycle
-    assert conductor.free is not None
-    thermal = conductor.free.thermal.between(cycle.minimum, cycle.maximum)
-    size = loading.mechanical_range(thermal)
-    if size <= 0:
-        raise Refusal(
-            f"the thermal strain alone is {amount('strain', thermal)}, which leaves nothing of "
-            "loading.net_strain_range; raise it, or give mechanical_strain_range"
+class MeasureModuli(_TmfStep):
+    def needs(self, spec: Test) -> Needs:
+        cycle, _ = self.of.tables
+        stops = cycle.modulus_stops_C
+        heating_s = (2 * cycle.maximum - cycle.mean_C - ROOM_C) / cycle.ramp + len(stops) * (cycle.soak + 30)
+        line = f"check the modulus at room temperature and at {', '.join(f'{t:g}' for t in stops)} °C"
+        return Needs(steps=((line, heating_s),))
+
+    async def run(self, context: Context) -> None:
+        await stages.measure_moduli(self.conductor(context), self.of.specimen)
+
+
+class MeasureExpansion(_TmfStep):
+    """The thermal strain is known. A failed zero-stress check has it measured again."""
+
+    standing = True
+
+    def needs(self, spec: Test) -> Needs:
+        lasts_s = self.of.tables[0].thermal_cycles * self.of.course.period_s
+        return Needs(steps=(("zero the strain, and cycle the temperature at zero force", lasts_s),))
+
+    async def run(self, context: Context) -> None:
+        conductor = self.conductor(context)
+        if conductor.free is None:
+            await stages.settle(conductor, conductor.programme.start_C)
+            await thermal_cycles(conductor, self.of.tolerances, self.of.given_strain())
+
+
+class CheckZeroStress(_TmfStep):
+    standing = True
+
+    def needs(self, spec: Test) -> Needs:
+        return Needs(steps=(("zero-stress check", self.of.course.period_s + self.of.tables[0].soak),))
+
+    async def run(self, context: Context) -> None:
+        conductor = self.conductor(context)
+        if not conductor.measured.servo_lead:
+            size = stages.mechanical_range(conductor, self.of.tables[1])
+            await stages.check_zero_stress(conductor, size, self.of.tolerances)
+
+
+class CycleBoth(_TmfStep):
+    """Cycles temperature and mechanical strain together."""
+
+    do = "cycle"
+
+    def needs(self, spec: Test) -> Needs:
+        test, (cycle, loading), wanted = self.of, self.of.tables, self.of.course
+        spec.needs(spec.area_mm2, "[specimen]")
+        given, points = test.given_strain(), spec.acquisition.points_per_cycle
+        thermal = (
+            given.between(cycle.minimum, cycle.maximum) if given else _USUAL_EXPANSION_PER_K * cycle.range_K
         )
-    total = conductor.total_strain(size)
-    for low, high in (run.guard.spans["strain"], run.frame.span("strain")):
-        if total.min() <= low or total.max() >= high:
-            needed = " to ".join(amount("strain", end) for end in (total.min(), total.max()))
-            raise Refusal(
-                f"with the thermal strain the cycle goes from {needed}, and the strain must stay within "
-                f"{amount('strain', low)} to {amount('strain', high)}; lower the loading, or widen "
-                "limits.strain and the frame's scale"
-            )
-    return size
-
-
-async def check_zero_stress(conductor: Conductor, size: float, tolerances: Tolerances) -> None:
-    """One cycle with no mechanical strain. It is broken off as soon as the stress shows poor compensation."""
-    run, programme = conductor.run, conductor.programme
-    modulus = float(modulus_at(run.recall("moduli"), programme.temperature_C).mean())
-    allowed = tolerances.zero_stress * (
-        tolerances.expected_stress_range or modulus * min(size, _ELASTIC_RANGE)
-    )
-    MPa_per_kN = 1000 / run.test.needs(run.test.area_mm2, "[specimen]")
-    low = high = 0.0
-    seen: list[Block] = []
-
-    def watch(block: Block) -> None:
-        nonlocal low, high
-        low, high = (
-            min(low, block["force_kN"].min() * MPa_per_kN),
-            max(high, block["force_kN"].max() * MPa_per_kN),
+        strain = max(loading.mechanical_range(thermal), 0.0) * wanted.strain
+        strain += thermal * (wanted.temperature_C - cycle.mean_C) / cycle.range_K
+        most_s = min((test.stop.cycles or math.inf) * wanted.period_s, test.stop.duration or math.inf)
+        return Needs(
+            steps=((f"cycle at a phase of {loading.phase:g}°", most_s if math.isfinite(most_s) else None),),
+            spans={"strain": (float(strain.min()), float(strain.max()))},
+            channels=("force_kN", "strain", "temperature_C"),
+            scan_s=min(wanted.ramps_s / max(360, points), spec.acquisition.interval or math.inf),
+            tick_s=min(wanted.ramps_s / 36, 5.0),
+            store_s=wanted.ramps_s / points,
+            hottest_C=cycle.maximum,
+            shortest_move_s=wanted.ramps_s / 90,
+            cycles_temperature=True,
+            can_thin=True,
+            poll_s=0.8 * test.tolerances.temperature_K(cycle) / wanted.steepest_K_s,
+            furnace_silence_s=min(spec.interlocks.temperature_band / wanted.steepest_K_s, 60.0),
+            monitor_s=test.stop.duration,
         )
-        rows = slice(None, None, math.ceil(len(block["time_s"]) / _SERVO_ROWS))
-        if not seen or block["time_s"][0] - seen[-1]["time_s"][0] > programme.period_s / 1000:
-            seen.append({name: block[name][rows] for name in ("time_s", "strain_command", "strain")})
-        if high - low > allowed and run.cause is None:
-            run.keep("free_expansion", None)  # so that a resume measures it again
-            try:
-                run.check(
-                    "zero stress",
-                    False,
-                    f"the zero-stress check failed: with no mechanical strain the stress went from "
-                    f"{low:.0f} to {high:.0f} MPa, and a range of {allowed:.0f} MPa is allowed; thermal "
-                    "strain is poorly compensated, so check the extensometer, the thermocouple and any "
-                    "[thermal_strain]",
-                )
-            except Refusal as refusal:
-                run.end(Cause("tripped", str(refusal), urgent=True))
 
-    await settle(conductor, programme.start_C)
-    run.begin("zero-stress check", programme.period_s)
-    await run.frame.engage("strain")
-    run.guard.expect()
-    with run.listening(watch):
-        await conductor.play(0.0, None, 1)
-    if run.cause is not None:
-        raise Refusal(run.cause.reason)
-    scans = join(seen)
-    offset, gain, lag_s = response(scans["time_s"], scans["strain_command"], scans["strain"])
-    conductor.servo = Lead(-offset / gain, 1 / gain, max(lag_s, 0.0))
-    run.keep("servo_lead", astuple(conductor.servo))
-    run.check(
-        "zero stress",
-        True,
-        f"with no mechanical strain the stress stays within {low:.1f} to {high:.1f} MPa (a range of "
-        f"{allowed:.0f} MPa is allowed); the servo is led by {1000 * conductor.servo.time_s:.0f} ms",
-    )
-
-
-async def cycle(conductor: Conductor, size: float, last: int | None) -> None:
-    """Meets the cycle where its mechanical strain is nearest zero. Numbers go on from the last begun."""
-    run, programme = conductor.run, conductor.programme
-    left = math.inf if last is None else last - run.cycle
-    if left <= 0:
-        return
-    await settle(conductor, programme.start_C)
-    run.begin(
-        f"cycle, with a mechanical strain range of {amount('strain', size)}",
-        None if last is None else left * programme.period_s,
-    )
-    start = conductor.command(float(conductor.total_strain(size)[0]))
-    await steps.approach(run, "strain", start, 2 * size / programme.ramps_s)
-    run.guard.expect()
-    await conductor.play(size, run.cycle + 1, left)
+    async def run(self, context: Context) -> str:
+        conductor = self.conductor(context)
+        await stages.cycle(
+            conductor, stages.mechanical_range(conductor, self.of.tables[1]), self.of.stop.cycles
+        )
+        return "cycles"

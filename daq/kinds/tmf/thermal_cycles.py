@@ -48,16 +48,16 @@ class _Collector:
 
 async def thermal_cycles(conductor: Conductor, tolerances: Tolerances, given: ThermalStrain | None) -> None:
     """Until temperature and strain repeat. Refuses a cycle that the temperature cannot follow."""
-    run, programme, cycle = conductor.run, conductor.programme, conductor.cycle
+    context, programme, cycle = conductor.context, conductor.programme, conductor.cycle
     allowed_K, period_s = tolerances.temperature_K(cycle), programme.period_s
-    run.begin("thermal cycles at zero force", _CYCLES_TO_TUNE * period_s)
-    run.guard.expect_change()
+    context.begin("thermal cycles at zero force", _CYCLES_TO_TUNE * period_s)
+    context.interlocks.expect_change()
     collector, before = _Collector(conductor), None
-    with run.listening(collector), conductor.cycling_temperature():
+    with context.listening(collector), conductor.cycling_temperature():
         for number in range(1, cycle.thermal_cycles + 1):
-            end_s = run.now() + period_s / 12 + period_s  # a new lead takes a moment to show
-            await asyncio.sleep(end_s - run.now())
-            await run.fresh()
+            end_s = context.now() + period_s / 12 + period_s  # a new lead takes a moment to show
+            await asyncio.sleep(end_s - context.now())
+            await context.wait_for_new_scan()
             scans = collector.between(end_s - period_s, end_s)
             error_K = float(np.abs(scans["temperature_C"] - scans[TEMPERATURE_COMMAND]).max())
             if error_K > allowed_K and number >= (
@@ -71,7 +71,7 @@ async def thermal_cycles(conductor: Conductor, tolerances: Tolerances, given: Th
                 return
             before = free
         else:
-            run.check(
+            context.check(
                 "thermal cycles",
                 False,
                 f"temperature and strain do not repeat after {cycle.thermal_cycles} thermal cycles; "
@@ -82,9 +82,9 @@ async def thermal_cycles(conductor: Conductor, tolerances: Tolerances, given: Th
 
 
 def _free_expansion(conductor: Conductor, scans: Block) -> FreeExpansion:
-    run, programme, temperature_C = conductor.run, conductor.programme, scans["temperature_C"]
-    stress = 1000 * scans["force_kN"] / run.test.needs(run.test.area_mm2, "[specimen]")
-    elastic = stress / modulus_at(run.recall("moduli"), temperature_C)  # the force is never quite zero
+    context, programme, temperature_C = conductor.context, conductor.programme, scans["temperature_C"]
+    stress = 1000 * scans["force_kN"] / context.spec.needs(context.spec.area_mm2, "[specimen]")
+    elastic = stress / modulus_at(conductor.measured.moduli, temperature_C)  # the force is never quite zero
     strain = scans["strain"] - elastic
     window_s = max(2 * conductor.stale_s, programme.ramps_s / 400) * np.linspace(-1, 1, 9)[:, None]
 
@@ -137,20 +137,20 @@ def _accept(
     tolerances: Tolerances,
     given: ThermalStrain | None,
 ) -> None:
-    run, cycle = conductor.run, conductor.cycle
+    context, cycle = conductor.context, conductor.cycle
     behind_K, band_K = (
         np.abs(scans["temperature_C"] - scans["setpoint_C"]).max(),
-        run.test.interlocks.temperature_band,
+        context.spec.interlocks.temperature_band,
     )
     if behind_K > 0.9 * band_K:
-        run.check(
+        context.check(
             "thermal cycles",
             False,
             f"the temperature runs up to {behind_K:.0f} K behind its set-point, which would trip the test; "
             f'set interlocks.temperature_band to "{1.5 * behind_K:.0f} K", or cycle more slowly',
         )
     thermal_range, hysteresis = free.thermal.between(cycle.minimum, cycle.maximum), free.thermal.hysteresis
-    run.check(
+    context.check(
         "thermal cycles",
         True,
         f"thermal cycle {number} repeats the one before: a thermal strain of "
@@ -158,7 +158,7 @@ def _accept(
         f"the furnace is led by {conductor.heater.time_s:.2f} s",
     )
     if hysteresis > tolerances.hysteresis:
-        run.event(
+        context.event(
             "warning",
             f"the thermal strain's hysteresis is {100 * hysteresis:.1f} % of its range: the thermocouple "
             "may not show the temperature of the gauge length",
@@ -169,30 +169,31 @@ def _accept(
             given, free.temperature_C, given(free.temperature_C, Heading()(free.temperature_C))
         )
     conductor.free = free
-    run.keep("heater_lead", astuple(conductor.heater))
-    run.keep("free_expansion", free.as_json())
+    conductor.measured.heater_lead = astuple(conductor.heater)
+    conductor.measured.free_expansion = free.as_json()
 
 
 async def _refuse_the_rate(
     conductor: Conductor, collector: _Collector, error_K: float, allowed_K: float
 ) -> None:
     """Goes once over the whole range each way, however long that takes, to find the rate that can be had."""
-    run, programme, cycle = conductor.run, conductor.programme, conductor.cycle
-    run.begin("find the rate that can be reached")
-    asked, offset_K = programme.steepest_K_s, run.recall("furnace_offset_K", 0.0)
+    context, programme, cycle = conductor.context, conductor.programme, conductor.cycle
+    context.begin("find the rate that can be reached")
+    asked, offset_K = programme.steepest_K_s, context.specimen.furnace_offset_K
 
     async def passage(from_C: float, to_C: float) -> float:
-        start_s = run.now()
+        start_s = context.now()
         await conductor.blow(to_C < from_C)
-        await run.insist(lambda: conductor.furnace.ramp(to_C + offset_K, asked))
-        await run.until(
-            lambda: abs(run.readings["temperature_C"] - to_C) < 0.05 * cycle.range_K, 10 * programme.ramps_s
+        await conductor.furnace.ramp(to_C + offset_K, asked)
+        await context.until(
+            lambda: abs(context.readings["temperature_C"] - to_C) < 0.05 * cycle.range_K,
+            10 * programme.ramps_s,
         )
-        await run.fresh()
-        scans = collector.between(start_s, run.now())
+        await context.wait_for_new_scan()
+        scans = collector.between(start_s, context.now())
         return rate_on_arrival(scans["time_s"], scans["temperature_C"], from_C, to_C)
 
-    with run.listening(collector):
+    with context.listening(collector):
         await passage(cycle.maximum, cycle.minimum)
         rates = {
             "heater": await passage(cycle.minimum, cycle.maximum),
@@ -204,7 +205,7 @@ async def _refuse_the_rate(
     if rates[weakest] < 0.95 * asked:
         reachable = rates[weakest]
         text += f": the cycle needs {asked:.3g} K/s, and the {weakest} reaches {reachable:.2g} K/s"
-        if weakest == "cooling" and (cycle.air == "off" or AIR not in run.rig.sensors.abilities.outputs):
+        if weakest == "cooling" and (cycle.air == "off" or AIR not in context.abilities.outputs):
             text += " with no air"
     else:
         text += ", for want of tuning rather than of power"
@@ -215,4 +216,4 @@ async def _refuse_the_rate(
             f'lower loading.frequency to "{60 * per_s:.2g} cycle/min", '
             f'or loading.temperature_rate to "{2 * cycle.range_K * per_s:.2g} K/s"'
         )
-    run.check("temperature rate", False, f"{text}; {cure}")
+    context.check("temperature rate", False, f"{text}; {cure}")

@@ -9,8 +9,8 @@ import pytest
 from dogbone.analysis.blocks import join
 from dogbone.api.simulated import building, frames
 from dogbone.api.simulated.bench import Bench
-from dogbone.daq.engine.run import Cause
-from dogbone.daq.engine.stopping import Stop
+from dogbone.daq.engine.state import Cause
+from dogbone.daq.engine.stopping import StopPath
 from dogbone.drivers.errors import InstrumentError
 from dogbone.drivers.frames.analogue import AnalogueFrame
 
@@ -47,7 +47,7 @@ def when(condition, action):
 
     def start(supervisor, bench):
         async def wait():
-            await supervisor.run.until(lambda: condition(supervisor.run))
+            await supervisor.run.readings.until(lambda: condition(supervisor.run))
             bench.servo.catch_up()
             action(supervisor.run, bench)
 
@@ -57,7 +57,7 @@ def when(condition, action):
 
 
 def pulled(run):
-    return run.cycle == 1 and run.readings["force_kN"] > 8
+    return run.readings.cycle == 1 and run.readings.latest["force_kN"] > 8
 
 
 def snap(_, bench):
@@ -82,7 +82,7 @@ def killed(simulate, monkeypatch):
             return True
 
         with monkeypatch.context() as patch:
-            patch.setattr(Stop, "take", nothing)
+            patch.setattr(StopPath, "take", nothing)
             return simulate(test, at=when(condition, lambda run, _: run.end(Cause("interrupted", "killed"))))
 
     return run
@@ -99,7 +99,7 @@ def test_a_resume_that_ends_at_once_still_unloads(
         monkeypatch.setattr(Bench, "mend", lambda _: None)
     else:
         monkeypatch.setattr(Bench, "mend", lambda bench: bench.furnace.break_thermocouple())
-    at = {0: lambda supervisor, _: supervisor.bookkeeper.obey("stop")} if what == "a stop" else {}
+    at = {0: lambda supervisor, _: supervisor.bookkeeper.handle_command("stop")} if what == "a stop" else {}
     after = aftermath(simulate(record.path, resume=True, at=at, cool_C=90))
     assert (after.force_kN < 0.4, after.heating) == (True, False)
 
@@ -110,9 +110,9 @@ def test_a_stop_before_the_operator_has_handed_the_frame_over_leaves_it_hot(
     def nobody_answers(supervisor, _):
         supervisor.run._hands = None
 
-    record = killed(warm(simulation={"mode_line": False}), lambda run: run.step == "soak")
+    record = killed(warm(simulation={"mode_line": False}), lambda run: run.state.step == "soak")
     gap_s = record.fact("simulated")["time_s"]
-    at = {0: nobody_answers, gap_s + 60: lambda supervisor, _: supervisor.bookkeeper.obey("stop")}
+    at = {0: nobody_answers, gap_s + 60: lambda supervisor, _: supervisor.bookkeeper.handle_command("stop")}
     record = simulate(record.path, resume=True, at=at, cool_C=60)
     assert "unload it by hand" in record.fact("reason")
     assert aftermath(record).heating
@@ -134,7 +134,7 @@ def test_a_resume_in_the_cooling_after_a_fracture_does_not_test_on(warm, simulat
 
     test = warm(loading=FORCE | {"frequency": "0.05 Hz"})
     with monkeypatch.context() as patch:
-        patch.setattr(Stop, "_cool", die)
+        patch.setattr(StopPath, "_cool", die)
         record = simulate(test, at=when(pulled, snap))
     record = simulate(record.path, resume=True)
     assert record.status == "finished"
@@ -147,7 +147,9 @@ def test_a_specimen_that_parts_while_it_cools_is_held_and_the_test_has_finished(
         snap(run, bench)
         shift_command(bench, 0.002)  # the least drift will do
 
-    record = simulate(warm(stop={"cycles": 1}), at=when(lambda run: run.step == "cool", part), cool_C=60)
+    record = simulate(
+        warm(stop={"cycles": 1}), at=when(lambda run: run.state.step == "cool", part), cool_C=60
+    )
     assert record.status == "finished"
     assert record.fact("simulated")["servo"]["mode"] == "displacement"
     assert record.fact("simulated")["servo"]["tripped"] is None
@@ -155,7 +157,7 @@ def test_a_specimen_that_parts_while_it_cools_is_held_and_the_test_has_finished(
 
 def test_a_specimen_wrongly_taken_for_broken_is_not_pulled_apart(lcf, simulate, aftermath):
     mistake = when(
-        lambda run: run.step == "cycle", lambda run, _: run.end(Cause("finished", "?", broken=True))
+        lambda run: run.state.step == "cycle", lambda run, _: run.end(Cause("finished", "?", broken=True))
     )
     record = simulate(lcf(), at=mistake, cool_C=60)
     assert record.status == "tripped"
@@ -182,13 +184,15 @@ def test_a_cold_furnace_is_switched_off_though_the_frame_is_lost(lcf, simulate, 
         bench.faults["frame-link-drop"](9999)
 
     record = simulate(
-        lcf(temperature={"ramp": "2 K/min"}), at=when(lambda run: "heat" in run.step, lose), cool_C=60
+        lcf(temperature={"ramp": "2 K/min"}), at=when(lambda run: "heat" in run.state.step, lose), cool_C=60
     )
     assert not aftermath(record).heating
 
 
 def test_an_instron_that_was_taken_over_at_its_console_does_not_grip_as_it_cools(warm, simulate, aftermath):
-    take_over = when(lambda run: run.step == "soak", lambda _, bench: bench.servo.transfer("displacement"))
+    take_over = when(
+        lambda run: run.state.step == "soak", lambda _, bench: bench.servo.transfer("displacement")
+    )
     record = simulate(warm(simulation={"frame": "instron"}), at=take_over)
     assert "changed at the console" in record.fact("reason")
     assert aftermath(record).force_kN < 0.4
@@ -205,7 +209,7 @@ def test_a_furnace_that_is_to_fall_back_to_cold_does_so_while_it_heats_too(lcf, 
 
     usual, seen = building.add_furnace, []
     monkeypatch.setattr(building, "add_furnace", add_furnace)
-    simulate(lcf(), at=when(lambda run: "heat" in run.step and run.now() > 150, look))
+    simulate(lcf(), at=when(lambda run: "heat" in run.state.step and run.now() > 150, look))
     assert seen[0] < 30
 
 
@@ -215,7 +219,7 @@ def test_an_offset_in_the_command_is_trimmed_away_and_a_large_one_refused(lcf, s
             shift_command(bench, volts)
 
         return {
-            900: lambda supervisor, _: supervisor.bookkeeper.obey("stop"),
+            900: lambda supervisor, _: supervisor.bookkeeper.handle_command("stop"),
             **when(lambda run: run.actuator.engaged, shift),
         }
 
@@ -235,13 +239,13 @@ def test_a_move_among_lost_scans_is_not_waited_for(lcf, simulate, monkeypatch):
 
     usual = AnalogueFrame.read
     monkeypatch.setattr(AnalogueFrame, "read", read)
-    give_up = {900: lambda supervisor, _: supervisor.bookkeeper.obey("stop")}
+    give_up = {900: lambda supervisor, _: supervisor.bookkeeper.handle_command("stop")}
     assert simulate(lcf(cold=True, stop={"cycles": 1}), at=give_up).status == "finished"
 
 
 def test_a_peak_among_lost_scans_does_not_raise_the_next(lcf, simulate):
     def rising(run):
-        return run.cycle == 1 and run.readings["strain"] > 0.003
+        return run.readings.cycle == 1 and run.readings.latest["strain"] > 0.003
 
     test = lcf(cold=True, loading={"frequency": "1 Hz"}, stop={"cycles": 4})
     record = simulate(test, at=when(rising, lambda _, bench: bench.faults["lost-scans"](0.15)))

@@ -35,7 +35,7 @@ def test_a_failing_disk_trips_and_what_it_refused_is_saved_elsewhere(lcf, simula
             raise sqlite3.OperationalError("disk I/O error")
 
         beat(supervisor, bench)
-        supervisor.run.recorder._store.write = refuse
+        supervisor.run.journal.recorder._store.write = refuse
         beat(supervisor, bench)
         beat(supervisor, bench)
 
@@ -54,9 +54,9 @@ def test_a_failing_disk_trips_and_what_it_refused_is_saved_elsewhere(lcf, simula
 
 def test_a_disk_that_stalls_for_seconds_is_only_warned_of(lcf, simulate):
     def stall(supervisor, _):
-        supervisor.run.recorder.wait()
-        with supervisor.run.recorder._changed:  # keeps the writing thread from clearing it
-            supervisor.run.recorder.fault = "database is locked"
+        supervisor.run.journal.recorder.wait()
+        with supervisor.run.journal.recorder._changed:  # keeps the writing thread from clearing it
+            supervisor.run.journal.recorder.fault = "database is locked"
             supervisor.bookkeeper._disk._sound_s -= 20
             supervisor.bookkeeper._disk.judge()
 
@@ -98,7 +98,7 @@ def test_a_reader_that_stays_open_is_warned_of_and_the_wal_shrinks_after_it(lcf,
             recorder.wait()
 
     def pin(supervisor, _):
-        recorder = supervisor.run.recorder
+        recorder = supervisor.run.journal.recorder
         with closing(sqlite3.connect(recorder.path)) as foreign:
             foreign.execute("BEGIN")
             foreign.execute("SELECT * FROM facts").fetchall()
@@ -118,7 +118,9 @@ def test_a_reader_that_stays_open_is_warned_of_and_the_wal_shrinks_after_it(lcf,
 
 
 def test_a_test_neither_starts_nor_resumes_on_a_full_disk(lcf, simulate, dogbone, monkeypatch, tmp_path):
-    stopped = simulate(lcf(cold=True), at={400: lambda supervisor, _: supervisor.bookkeeper.obey("stop")})
+    stopped = simulate(
+        lcf(cold=True), at={400: lambda supervisor, _: supervisor.bookkeeper.handle_command("stop")}
+    )
     events = stopped.events()
     monkeypatch.setattr(shutil, "disk_usage", lambda _: shutil._ntuple_diskusage(10**9, 10**9, 10**6))
     for command in (("resume", stopped.path, "--yes"), ("run", lcf(), "--rig", "sim", "--out", "new.db")):
@@ -130,7 +132,9 @@ def test_a_test_neither_starts_nor_resumes_on_a_full_disk(lcf, simulate, dogbone
 def test_a_resume_is_refused_by_a_disk_that_has_room_but_takes_nothing(lcf, simulate, dogbone):
     """As under a quota."""
     resource = pytest.importorskip("resource")
-    stopped = simulate(lcf(cold=True), at={400: lambda supervisor, _: supervisor.bookkeeper.obey("stop")})
+    stopped = simulate(
+        lcf(cold=True), at={400: lambda supervisor, _: supervisor.bookkeeper.handle_command("stop")}
+    )
     events, usual = stopped.events(), resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (1000, usual[1]))
     try:
@@ -155,7 +159,7 @@ def test_a_resumed_creep_test_whose_disk_fails_at_once_is_rescued(
 
     test, usual = tmp_path / "creep.toml", Store.write
     test.write_text(template("creep").replace('"1000 h"', '"1 h"'), encoding="utf-8")
-    stopped = simulate(test, at={10_000: lambda supervisor, _: supervisor.bookkeeper.obey("stop")})
+    stopped = simulate(test, at={10_000: lambda supervisor, _: supervisor.bookkeeper.handle_command("stop")})
     before = stopped.table("creep")["time_s"]
     assert (stopped.status, len(before) > 0) == ("stopped", True)
     monkeypatch.setattr(Store, "write", write)

@@ -44,14 +44,14 @@ def test_every_fault_in_every_step_ends_safe(lcf, simulate, aftermath, fault, st
         run, loop = supervisor.run, asyncio.get_running_loop()
 
         def strike():
-            struck.append(run.step)
+            struck.append(run.state.step)
             bench.faults[name](units.parse(duration, "s") if duration else None)
 
         def hear(event):
             if event.kind == "step" and event.message.startswith(begins) and not struck:
                 loop.call_later(time_s, strike)
 
-        run.on_event = hear
+        run.journal.on_event = hear
         if step == "engage":
             loop.call_later(time_s, strike)
         specimen = bench.servo.specimen

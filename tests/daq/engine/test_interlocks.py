@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from dogbone.daq.engine.interlocks import Guard
-from dogbone.daq.kinds.registry import load_test
+from dogbone.daq.kinds.registry import load_test, plan_of
 from dogbone.drivers.interfaces import Abilities
 
 CHANNELS = {"force_kN": (-100, 100), "strain": (-0.05, 0.05), "displacement_mm": (-50, 50)}
@@ -21,7 +21,7 @@ def alarms(lcf):
         loading = {"strain_range": None, "force_range": "20 kN"}
         test, rng = load_test(lcf(cold=True, loading=loading)), np.random.default_rng(0)
         guard, times = (
-            Guard(test, test.plan(), Abilities(CHANNELS, rate_Hz)),
+            Guard(test, plan_of(test), Abilities(CHANNELS, rate_Hz)),
             np.arange(rate_Hz // 2) / rate_Hz,
         )
         force = command_of(times - 0.008)
@@ -79,7 +79,7 @@ def test_a_quick_wave_that_is_no_longer_followed_is_a_following_error(alarms, he
 @pytest.mark.parametrize("last_s", [3, 9])
 def test_a_slip_is_seen_where_scans_come_one_at_a_time_and_across_a_gap(lcf, last_s):
     test = load_test(lcf(cold=True))
-    guard, still = Guard(test, test.plan(), Abilities(CHANNELS, 1)), np.zeros(1)
+    guard, still = Guard(test, plan_of(test), Abilities(CHANNELS, 1)), np.zeros(1)
     others = {"force_kN": still, "displacement_mm": still}
     found = [
         guard.scans({"time_s": still + time_s, "strain": still + strain, **others}, None, math.inf)

@@ -134,8 +134,8 @@ def test_the_trim_is_frozen_once_the_peak_has_begun_to_fall(lcf, simulate, slugg
     sluggish(0.025)
 
     def cracked(supervisor, _):
-        supervisor.run.analysis = None
-        supervisor.run.results["initiation_cycle"] = 1
+        supervisor.run.journal.analysis = None
+        supervisor.run.journal.results["initiation_cycle"] = 1
 
     loading = {"frequency": "1 Hz", "strain_range": "0.4 %"}
     summary = simulate(lcf(cold=True, loading=loading, stop={"cycles": 8}), at={1: cracked}).summary()
@@ -200,9 +200,9 @@ def test_the_operator_is_asked_to_enable_an_external_command_that_is_still_off(l
         bench.servo.dead_weight = True  # the simulated console then heeds no command
 
     def switch_on(supervisor, bench):
-        prompts.append(supervisor.run.prompt)
+        prompts.append(supervisor.run.state.prompt)
         bench.servo.dead_weight = False
-        supervisor.bookkeeper.obey("continue")
+        supervisor.bookkeeper.handle_command("continue")
 
     prompts = []
     record = simulate(lcf(cold=True), at={0: switch_off, 600: switch_on})

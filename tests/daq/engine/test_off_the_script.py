@@ -11,7 +11,7 @@ from dogbone.analysis.blocks import join
 from dogbone.api import running
 from dogbone.api.simulated.frames import FRAMES
 from dogbone.daq.base.errors import InputError
-from dogbone.daq.engine.run import Cause
+from dogbone.daq.engine.state import Cause
 from dogbone.daq.kinds.registry import load_test, parse_test, recorded_test, template
 from dogbone.daq.record import Record
 

@@ -67,8 +67,8 @@ def test_a_thinned_record_keeps_results_and_chosen_loops_and_resumes(lcf, simula
     noted = []
 
     def note(supervisor, _):
-        supervisor.run.event("note", "a noise")
-        noted.append(supervisor.run.cycle)
+        supervisor.run.journal.event("note", "a noise")
+        noted.append(supervisor.run.readings.cycle)
 
     record = simulate(simulate(test, at={75.5: note, 120.5: interrupt}).path, resume=True)
     kept = set(join(list(record.samples()))["cycle"].tolist())

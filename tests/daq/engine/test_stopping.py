@@ -24,7 +24,7 @@ def force_at(record, time_s):
 
 
 def obey(command):
-    return lambda supervisor, _: supervisor.bookkeeper.obey(command)
+    return lambda supervisor, _: supervisor.bookkeeper.handle_command(command)
 
 
 def assert_safe(after):
@@ -165,8 +165,8 @@ def test_the_action_of_an_interlock_can_be_a_warning_or_a_hold(lcf, simulate):
     seen = []
 
     def look(supervisor, _):
-        seen.append((supervisor.run.step, round(supervisor.run.readings["force_kN"])))
-        supervisor.bookkeeper.obey("stop")
+        seen.append((supervisor.run.state.step, round(supervisor.run.readings.latest["force_kN"])))
+        supervisor.bookkeeper.handle_command("stop")
 
     held = simulate(lcf(cold=True, limits=limits, interlocks={"actions": {"force": "hold"}}), at={900: look})
     assert (seen, held.status) == ([("held", 0)], "stopped")
@@ -174,7 +174,7 @@ def test_the_action_of_an_interlock_can_be_a_warning_or_a_hold(lcf, simulate):
 
 def test_a_hold_unloads_and_keeps_the_heat_and_the_test_then_goes_on(lcf, simulate):
     steps = []
-    look = {CYCLING_S + s: lambda supervisor, _: steps.append(supervisor.run.step) for s in (599, 601)}
+    look = {CYCLING_S + s: lambda supervisor, _: steps.append(supervisor.run.state.step) for s in (599, 601)}
     record = simulate(lcf(), at={CYCLING_S: obey("hold"), CYCLING_S + 600: obey("continue"), **look})
     assert steps == ["held", "going on"]
     held, cycles = (
@@ -190,7 +190,7 @@ def test_a_hold_unloads_and_keeps_the_heat_and_the_test_then_goes_on(lcf, simula
 
 def test_an_exception_of_ours_takes_the_stop_path_and_keeps_the_samples(lcf, simulate, aftermath):
     def sabotage(supervisor, _):
-        supervisor.run.analysis.feed = lambda *_: 1 / 0
+        supervisor.run.journal.analysis.feed = lambda *_: 1 / 0
 
     record = simulate(lcf(), at={CYCLING_S: sabotage})
     assert record.status == "tripped"

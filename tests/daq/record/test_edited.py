@@ -92,7 +92,9 @@ def test_what_a_user_has_added_survives_a_resume_and_hinders_no_command(released
 
 
 def test_a_users_table_survives_though_another_kind_has_one_of_that_name(lcf, simulate):
-    stopped = simulate(lcf(cold=True), at={400: lambda supervisor, _: supervisor.bookkeeper.obey("stop")})
+    stopped = simulate(
+        lcf(cold=True), at={400: lambda supervisor, _: supervisor.bookkeeper.handle_command("stop")}
+    )
     edit(stopped.path, "CREATE TABLE growth (a REAL); INSERT INTO growth VALUES (1)")
     record = simulate(stopped.path, resume=True)
     assert (record.status, record.query("SELECT * FROM growth")) == ("finished", [(1,)])

@@ -80,7 +80,7 @@ def run_with(test, path, mishap, then=lambda: None):
     """The mishap comes after the first cycle. `then` is called once the run has heard of it."""
 
     def act(supervisor):
-        recorder = supervisor.run.recorder
+        recorder = supervisor.run.journal.recorder
         befall(recorder, mishap)
         supervisor.bookkeeper.beat()
         then()
@@ -152,7 +152,7 @@ def test_the_rescued_record_resumes_and_the_renamed_file_points_to_it(path, lcf,
 
 def test_a_resumed_test_whose_record_is_deleted_ends_with_the_summary_of_the_rescued_one(path, lcf, simulate):
     def delete(supervisor, _):
-        befall(supervisor.run.recorder, Path.unlink)
+        befall(supervisor.run.journal.recorder, Path.unlink)
         supervisor.bookkeeper.beat()
 
     def on_start(supervisor):

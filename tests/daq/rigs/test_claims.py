@@ -13,6 +13,7 @@ import tomli_w
 from dogbone.api.simulated.building import build
 from dogbone.daq.base.errors import InputError
 from dogbone.daq.kinds import registry as testfile
+from dogbone.daq.kinds.registry import kind_named
 from dogbone.daq.rigs import claims
 from dogbone.daq.rigs.claims import Claims
 from dogbone.daq.rigs.rig import Rig, parse_rig
@@ -80,7 +81,7 @@ def test_a_running_tests_dcpd_instrument_is_sent_nothing_from_another_rig(dogbon
     Path("second.toml").write_text(tomli_w.dumps(second))
     running = made(first)
     with running.claim():
-        CCG.accessories(running)
+        kind_named("ccg").accessories(CCG, running)
         outcome = dogbone(*command, "ccg.toml", "--rig", "second.toml", "--trace", "trace.txt")
         assert is_free("no-second-scanner")
     assert (outcome.status, Path("trace.txt").read_text()) == (2, "")
@@ -244,7 +245,7 @@ def test_closing_a_rig_closes_the_frame_whatever_another_driver_does(trouble, ca
         nonlocal close_frame
         bench = build(CCG, 0)
         opened = Rig(bench.rig_file, bench.links())
-        CCG.accessories(opened)
+        kind_named("ccg").accessories(CCG, opened)
         await opened.connect()
         assert bench.in_use
         close_frame = opened.sensors.close

@@ -8,7 +8,7 @@ from numpy.testing import assert_equal
 
 from dogbone.analysis.blocks import length
 from dogbone.api import running
-from dogbone.daq.kinds.registry import parse_test, template
+from dogbone.daq.kinds.registry import analysis_of, parse_test, template
 from dogbone.daq.record import Record
 from dogbone.daq.replay import replay
 from dogbone.daq.session import Hooks
@@ -36,7 +36,7 @@ def operate(tmp_path):
         def on_event(event):
             while waiting and (event.kind, event.message) == ("step", step):
                 delay_s, command = waiting.popitem()
-                asyncio.get_running_loop().call_later(delay_s, started[0].bookkeeper.obey, command)
+                asyncio.get_running_loop().call_later(delay_s, started[0].bookkeeper.handle_command, command)
 
         hooks = Hooks(on_event=on_event, on_start=started.append)
         return running.run(test, "sim", path, hooks=hooks, **options), path
@@ -60,4 +60,4 @@ def replays_alike():
 
 @pytest.fixture(scope="session")
 def analyse(gather):
-    return lambda text, block, cuts=(): gather(parse_test(text).analysis(), block, cuts)
+    return lambda text, block, cuts=(): gather(analysis_of(parse_test(text)), block, cuts)

@@ -29,10 +29,10 @@ def disturbed(tmp_path, monkeypatch, replays_alike):
 
         def strike(step):
             supervisor = supervisors[-1]
-            struck.append((supervisor.run.step[: len(step)], entered[step]))
+            struck.append((supervisor.run.state.step[: len(step)], entered[step]))
             if entered[step] == 1:
-                supervisor.bookkeeper.obey("hold")
-                asyncio.get_running_loop().call_later(10, supervisor.bookkeeper.obey, "continue")
+                supervisor.bookkeeper.handle_command("hold")
+                asyncio.get_running_loop().call_later(10, supervisor.bookkeeper.handle_command, "continue")
             else:
                 supervisor._interrupt("interrupted")
 

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_equal
 
 from dogbone.api import running
 from dogbone.daq.base.errors import InputError
+from dogbone.daq.kinds.registry import plan_of
 from dogbone.daq.record import Record
 
 SPECTRUM = 'kind = "spectrum"\n[sn]\ncoefficient = "1000 MPa"\nexponent = -0.2\n'
@@ -52,7 +53,7 @@ def test_a_sequence_from_a_file_is_counted_as_the_standard_does(edited, operate,
 def test_a_duration_ends_with_the_cycle_in_which_it_falls(edited, duration, cycles):
     """In floating point, 100 times 1.1 is a little over 110."""
     loading = {"frequency": "1.1 Hz", "levels": levels("kN", (-2, 2, 1))}
-    steps = dict(edited("spectrum", loading=loading, stop={"duration": duration}).plan().steps)
+    steps = dict(plan_of(edited("spectrum", loading=loading, stop={"duration": duration})).steps)
     assert steps["repeat a 1-cycle block in force control"] == pytest.approx(cycles / 1.1)
 
 
@@ -150,4 +151,4 @@ def test_a_block_that_makes_no_sense_is_refused(edited, tmp_path, keys, message)
     (tmp_path / "flat.csv").write_text("1\n1\n1\n")
     (tmp_path / "ksi.csv").write_text("Stress (ksi)\n10\n-10\n")
     with pytest.raises(InputError, match=message):
-        edited("spectrum", loading={"frequency": "1 Hz", **keys}).plan()
+        plan_of(edited("spectrum", loading={"frequency": "1 Hz", **keys}))

@@ -9,7 +9,7 @@ from pytest import approx
 from dogbone.analysis.blocks import join, length, take
 from dogbone.analysis.fracture.readings import Flag
 from dogbone.daq.base.errors import InputError
-from dogbone.daq.kinds.registry import parse_test
+from dogbone.daq.kinds.registry import analysis_of, parse_test
 
 CCG = """
 kind = "ccg"
@@ -41,7 +41,7 @@ class Found:
 
 
 def analyse(text, block, cuts=()):
-    analysis = parse_test(text).analysis()
+    analysis = analysis_of(parse_test(text))
     edges = pairwise([0, *cuts, length(block)])
     found = [*(analysis.feed("samples", take(block, slice(*edge))) for edge in edges), analysis.finish()]
     return Found(

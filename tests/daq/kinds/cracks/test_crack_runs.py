@@ -16,7 +16,7 @@ from dogbone.api import running
 from dogbone.api.simulated.building import build, set_faults
 from dogbone.daq import session
 from dogbone.daq.base.errors import InputError
-from dogbone.daq.kinds.registry import parse_test, template
+from dogbone.daq.kinds.registry import analysis_of, parse_test, template
 from dogbone.daq.record import Record
 from dogbone.daq.rigs.rig import Rig
 from dogbone.simulators import clock
@@ -97,7 +97,9 @@ def run(tmp_path):
 
             supervisor.run.store = storing
             for time_s, action in (at or {}).items():
-                asyncio.get_running_loop().call_at(time_s, action, bench, supervisor.bookkeeper.obey)
+                asyncio.get_running_loop().call_at(
+                    time_s, action, bench, supervisor.bookkeeper.handle_command
+                )
 
         async def main():
             test = parse_test(text)
@@ -237,7 +239,7 @@ def test_v0_is_taken_again_after_a_probe_has_moved_and_a_replay_agrees(run, tmp_
     assert stepped.sum() == approx(15, abs=1)
     assert ran.cracks["crack_mm"][~stepped] == approx(ran.true_mm[~stepped], abs=0.02)
     assert len(ran.said("V₀ is 0.")) == 2
-    analysis = parse_test(creep()).analysis()
+    analysis = analysis_of(parse_test(creep()))
     again = [analysis.feed("dcpd", ran.readings), analysis.finish()]
     np.testing.assert_equal(
         join([f.rows["cracks"] for f in again if f.rows])["crack_mm"], ran.cracks["crack_mm"]
@@ -376,7 +378,7 @@ def test_a_rig_that_lacks_an_instrument_is_refused(run, key):
 def test_cycling_goes_on_after_a_hold_and_after_a_resume(tmp_path):
     def start(supervisor):
         for time_s, command in ((200, "hold"), (400, "continue")):
-            asyncio.get_running_loop().call_at(time_s, supervisor.bookkeeper.obey, command)
+            asyncio.get_running_loop().call_at(time_s, supervisor.bookkeeper.handle_command, command)
 
     test = parse_test(fatigue({"force_max": "45 kN"}, stop={"crack_length": "41.5 mm"}))
     path, hooks = tmp_path / "test.db", session.Hooks(on_start=start)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dogbone.analysis.blocks import take
-from dogbone.daq.kinds.registry import parse_test
+from dogbone.daq.kinds.registry import analysis_of, parse_test
 from dogbone.daq.record import Record
 
 MODULI = '[specimen]\nmoduli = [["300 degC", "200 GPa"], ["700 degC", "120 GPa"]]\n'
@@ -123,7 +123,7 @@ def test_a_missing_or_bad_thermal_strain_is_refused(dogbone, tables, words):
 @given(st.lists(st.integers(1, 2400), max_size=8, unique=True))
 def test_no_cut_of_the_stream_changes_a_result(gather, cuts):
     def analyse(edges):
-        return gather(parse_test(f'kind = "tmf"\n{MODULI}{POLYNOMIAL}').analysis(), block, edges).tables[
+        return gather(analysis_of(parse_test(f'kind = "tmf"\n{MODULI}{POLYNOMIAL}')), block, edges).tables[
             "cycles"
         ]
 

@@ -53,7 +53,7 @@ def run(tmp_path, tmf_text, monkeypatch):
             if event.message.startswith("cycle, with") and actions:
                 asyncio.get_running_loop().call_later(*actions.pop(), started[0], benches[-1])
             if event.message == "cool":
-                started[0].bookkeeper.obey("stop")  # which only cuts the wait short
+                started[0].bookkeeper.handle_command("stop")  # which only cuts the wait short
 
         hooks = Hooks(on_event=on_event, on_start=started.append)
         running.run(parse_test(tmf_text(*changes, **keys)), "sim", tmp_path / "a.db", hooks=hooks)
@@ -190,7 +190,7 @@ def test_it_unloads_once_the_temperature_is_too_old_to_trust(run):
 @pytest.mark.parametrize(("changes", "follows"), [([], True), ([BY_TIME], False)])
 def test_only_compensation_by_temperature_follows_a_disturbance(run, changes, follows):
     def shift(supervisor, _):
-        supervisor.run.keep("furnace_offset_K", 10.0)
+        supervisor.run.specimen.furnace_offset_K = 10.0
 
     wider = "\n[interlocks]\ntemperature_band = '30 K'\n"
     outcome = run(phase(0), *changes, cycles=3, more=wider, during=(150, shift))
@@ -204,8 +204,8 @@ def test_only_compensation_by_temperature_follows_a_disturbance(run, changes, fo
 
 def test_a_hold_unloads_at_a_steady_temperature_and_cycling_goes_on_after_it(run):
     def hold(supervisor, _):
-        supervisor.bookkeeper.obey("hold")
-        asyncio.get_running_loop().call_later(200, supervisor.bookkeeper.obey, "continue")
+        supervisor.bookkeeper.handle_command("hold")
+        asyncio.get_running_loop().call_later(200, supervisor.bookkeeper.handle_command, "continue")
 
     outcome = run(cycles=4, during=(200, hold))
     cycles, samples = outcome.cycles, outcome.samples
@@ -224,12 +224,14 @@ def test_it_resumes_from_every_step_and_replays_to_the_same_table(tmp_path, tmf_
 
         def on_event(event):
             step = event.message.split()[0].replace("cool", "heat")
-            cooling_off = supervisors and supervisors[0].run.cause
+            cooling_off = supervisors and supervisors[0].run.state.cause
             if event.kind == "step" and step not in stopped_in and not once and not cooling_off:
                 stopped_in.append(step)
                 delay_s = 200 if step == "cycle," else 60 if step in ("thermal", "zero-stress") else 5
                 once.append(
-                    asyncio.get_running_loop().call_later(delay_s, supervisors[0].bookkeeper.obey, "stop")
+                    asyncio.get_running_loop().call_later(
+                        delay_s, supervisors[0].bookkeeper.handle_command, "stop"
+                    )
                 )
 
         return Hooks(on_event=on_event, on_start=supervisors.append)
