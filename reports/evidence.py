@@ -38,7 +38,7 @@ Row = dict[str, Any]
 
 
 def reduced(blocks: Iterable[Block], names: Sequence[str]) -> Block:
-    """Of those channels that have readings, enough rows to draw them by. No peak is lost."""
+    """Return enough rows to draw these channels, with every peak. An empty channel is left out."""
     parts: list[Block] = []
     rows = 0
     for block in blocks:
@@ -76,7 +76,7 @@ class Evidence:
             self.test = recorded_test(record)
 
     def setting(self, *keys: str) -> Any:
-        """A value of the test file, in dogbone's units; None if it has none."""
+        """Return a value of the test file, in dogbone's units; None if it has none."""
         found: Any = self.test
         for key in keys:
             found = getattr(found, key, None)

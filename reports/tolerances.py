@@ -133,7 +133,7 @@ def _fracture_surface(evidence: Evidence) -> Iterator[Line]:
 
 
 def _before_the_end(evidence: Evidence, channel: str) -> tuple[float, float] | None:
-    """The extremes without what the specimen did once it had broken, or was cooling with no load."""
+    """Return a channel's extremes, without the leap at fracture and the cooling after the test."""
     end_s = queries.last_event_s(evidence.record, "end", "trip")
     if end_s is None or evidence.summary["status"] in LIVE:
         return None

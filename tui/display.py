@@ -21,12 +21,15 @@ _SPANS = {1: (6,), 2: (3, 3), 3: (3, 3, 6), 4: (3, 3, 3, 3), 5: (3, 3, 2, 2, 2)}
 
 
 def room_for_plots(size: Size) -> int:
+    """Return how many plots fit on a terminal of this size."""
     if size.width < 70:
         return 1
     return 2 if size.height < 44 else 4 if size.width < 140 else 5
 
 
 class Display(Vertical):
+    """The widgets of a test's screen."""
+
     def __init__(self) -> None:
         super().__init__()
         self._title, self._banner, self._notice = Lines("title"), Banner(), Static(id="notice", markup=False)

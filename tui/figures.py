@@ -20,6 +20,8 @@ _ROWS_WITHOUT_CYCLES = 600
 
 
 class Figures:
+    """Makes the figures of a moment, and keeps what it has read so that the next reads only what is new."""
+
     def __init__(self, moment: Moment) -> None:
         self._moment = moment
         self._traces: dict[tuple[Plot, str], Trace] = {}
@@ -29,7 +31,7 @@ class Figures:
     def possible(self, plots: tuple[Plot, ...], deadline: float) -> list[Plot]:
         """Return the plots for which there are data, with stand-ins for the channels that the record lacks.
 
-        The deadline holds for the making of figures too.
+        The deadline also applies to the calls of `make` that follow.
         """
         self._deadline, self.complete = deadline, True
         found: dict[tuple[str, ...], Plot] = {}
@@ -96,8 +98,8 @@ class Figures:
         self.complete &= complete
         if not plot.points:
             x = np.repeat((low[plot.x] + high[plot.x]) / 2, 2)
-            return _curves(plot, {plot.x: x, **{y: _weave(low[y], high[y]) for y in plot.ys}})
-        x, y = (_weave(low[name], high[name]) for name in (plot.x, plot.ys[0]))
+            return _curves(plot, {plot.x: x, **{y: _interleave(low[y], high[y]) for y in plot.ys}})
+        x, y = (_interleave(low[name], high[name]) for name in (plot.x, plot.ys[0]))
         valid = np.repeat(low["valid"] != 0, 2) if judged else np.ones(len(x), bool)
         curves = [Curve(x[valid], y[valid], pen="points")]
         if not valid.all():
@@ -151,7 +153,7 @@ class Figures:
         return curves
 
     def _cycles_ago(self, count: int) -> int:
-        """The sample row of so many cycles ago; without cycles, that of a little while ago."""
+        """Return the sample row of `count` cycles ago or, in a test without cycles, a recent one."""
         moment = self._moment
         cycle, now = moment.latest("cycles"), moment.samples.row(moment.sample_rows - 1)
         if "start_s" in cycle and "time_s" in cycle and "time_s" in now:
@@ -160,7 +162,7 @@ class Figures:
         return moment.sample_rows - _ROWS_WITHOUT_CYCLES
 
     def _cycling_since(self) -> int:
-        """Before a cycle is in the table, only the samples can say at which row cycling began."""
+        """Return the row at which cycling began, from the samples, while `cycles` is still empty."""
         end = self._moment.sample_rows
         first = max(end - _RECENT_ROWS, 0)
         rows = self._trace(Plot("samples", "cycle", ("cycle",)), "start", first, end)
@@ -175,7 +177,7 @@ class Figures:
         return block
 
 
-def _weave(low: Array, high: Array) -> Array:
+def _interleave(low: Array, high: Array) -> Array:
     return np.column_stack([low, high]).ravel()
 
 

@@ -20,6 +20,8 @@ class Timeline:
 
 
 class Moment:
+    """Knows how many rows of the samples and of each table a record had at the chosen position."""
+
     def __init__(self, record: Record) -> None:
         self._record = record
         self.samples = Stream(record, "samples")
@@ -78,7 +80,7 @@ class Moment:
         return table, self._rows[name]
 
     def latest(self, name: str) -> dict[str, float]:
-        """The table's last row at this moment that is not a partial cycle."""
+        """Return the table's last row at this moment that is not a partial cycle."""
         table, rows = self.table(name)
         return table.whole(rows)
 
@@ -90,7 +92,7 @@ class Moment:
         return {name: value for name, value in row.items() if name in self.channels}
 
     def rows_of(self, cycle: dict[str, float]) -> tuple[int, int] | None:
-        """Where the samples of this row of the table `cycles` begin and end."""
+        """Return where the samples of this row of the table `cycles` begin and end."""
         if "start_s" in cycle and "time_s" in cycle and "time_s" in self.channels:
             channel, first, last = "time_s", cycle["start_s"], cycle["time_s"]
         elif "cycle" in cycle and "cycle" in self.channels:
@@ -103,7 +105,7 @@ class Moment:
         return (begin, end) if begin + 1 < end else None
 
     def stored(self, cycle: dict[str, float]) -> dict[str, float]:
-        """That row of `cycles` or, if its samples were not kept, the last before it whose samples were."""
+        """Return that row of `cycles` or, if its samples were not kept, the last one whose samples were."""
         if not cycle or self.rows_of(cycle):
             return cycle
         channel, (table, _) = self.timeline.channel, self.table("cycles")
@@ -114,7 +116,7 @@ class Moment:
         return found if self.rows_of(found) else {}
 
     def place_of(self, cycle: float) -> float | None:
-        """The position at which the recorded cycle nearest this number ends."""
+        """Return the position at which the recorded cycle nearest this number ends."""
         for name in ("cycles", "cracks"):
             table, _ = self.table(name)
             if "cycle" in table.filled:
@@ -125,7 +127,7 @@ class Moment:
         return None
 
     def stepped(self, position: float | None, steps: int) -> float:
-        """The position so many cycles on or back; in a test without cycles, hundredths of its length."""
+        """Return the position so many cycles on or back; without cycles, hundredths of the record."""
         line = self.timeline
         here = line.end if position is None else position
         table, _ = self.table("cycles")

@@ -20,6 +20,7 @@ _KEY_NAMES = {"question_mark": "?", "plus": "+", "minus": "-", "left": "←", "r
 
 
 def keys(bindings: Iterable[BindingType]) -> Table:
+    """Return the page that lists the keys."""
     rows = [
         (" ".join(_KEY_NAMES.get(key, key) for key in binding.key.split(",")), binding.tooltip)
         for binding in bindings
@@ -29,7 +30,7 @@ def keys(bindings: Iterable[BindingType]) -> Table:
 
 
 def events(log: list[Event], width: int) -> Text:
-    """Wrapped here, as a table of hundreds of rows would take seconds to lay out."""
+    """Return the page of events, as wrapped text: a table of hundreds of rows is slow to lay out."""
     text = Text()
     for event in log:
         time, kind = f"{clock(event.time_s):>10}  ", f"{one_line(event.kind)[:10]:<11}"

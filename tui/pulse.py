@@ -12,6 +12,8 @@ _FILE_OVERDUE_S = 60.0
 
 
 class Pulse:
+    """Follows one record, to tell when its run has stopped writing."""
+
     def __init__(self) -> None:
         self._beat: object = None
         self._seen_s: float | None = None
@@ -28,7 +30,7 @@ class Pulse:
         return replace(state, record=record.path), facts
 
     def _silence(self, facts: dict[str, Any]) -> float | None:
-        """Timed by this PC's own clock once a beat has been seen, as the writer's may differ."""
+        """Return how long the record has been silent, once it is overdue. The writer's clock may be off."""
         now, written = time.monotonic(), facts.get("live", {}).get("wall_s")
         beat = written or facts.get("ranges")
         if self._seen_s is None:

@@ -18,7 +18,7 @@ _AT_REST: dict[str, Mood] = {"finished": "calm", "stopped": "calm", "running": "
 
 @dataclass(frozen=True)
 class State:
-    """Its texts may be anyone's: they are cleaned where they are shown."""
+    """The state of one test. Its texts are user data, and are cleaned where they are shown."""
 
     key: str  # names the test for good: a file's name, or a rig's
     status: str
@@ -47,7 +47,7 @@ class State:
 
     @property
     def verdict(self) -> tuple[str, Mood]:
-        """The worst that is true."""
+        """The state in one word, and its colour. If several apply, the most severe."""
         if self.live:
             if self.silent_s is not None:
                 return "NO DATA", "bad"
@@ -61,7 +61,7 @@ class State:
 
     @property
     def remark(self) -> str:
-        """What lies behind the verdict."""
+        """The reason for the verdict: the alarm, the prompt, the faults, or why the test ended."""
         if self.live and self.silent_s is not None:
             return f"Nothing new for {span(round(self.silent_s))}: the readings are old"
         if self.live:
@@ -84,7 +84,7 @@ class State:
 
 
 def state_of(key: str, status: str, facts: Mapping[str, Any], silent_s: float | None = None) -> State:
-    """From a record's facts `name`, `kind`, `reason`, `live`, `results` and `ranges`, any of them absent."""
+    """Return the state that a record's facts describe. Any of the facts may be missing."""
     live, results = facts.get("live") or {}, facts.get("results") or {}
     going = live if status in LIVE else {}
     readings = latest_readings(live, results)

@@ -25,12 +25,13 @@ class Stream:
         self._cache: list[tuple[int, Block]] = []  # each with its first row; the latest used is last
 
     def refresh(self) -> None:
+        """Take in the rows written since the last call."""
         self.rows = queries.stream_rows(self._record, self._name)
         before, self.thinned_rows = self.thinned_rows, self._record.fact("thinned", {}).get("row", 0)
         self._cache = [(at, block) for at, block in self._cache if not before <= at < self.thinned_rows]
 
     def onwards(self, row: int) -> tuple[int, Block]:
-        """The first row that exists from this one on, and the rest of its stored block."""
+        """Return the first row that exists from this one on, and the rest of its stored block."""
         place = next((k for k, (at, block) in enumerate(self._cache) if 0 <= row - at < length(block)), None)
         first, block = self._read(row) if place is None else self._cache.pop(place)
         self._cache = [
@@ -40,13 +41,13 @@ class Stream:
         return max(row, first), take(block, slice(max(row - first, 0), None))
 
     def row(self, number: int) -> dict[str, float]:
-        """With NaN where a channel has no reading; nothing, if there is no such row."""
+        """Return one row, with NaN for a missing reading; nothing, if there is no such row."""
         if not 0 <= number < self.rows:
             return {}
         return {name: float(values[0]) for name, values in self.onwards(number)[1].items()}
 
     def rows_until(self, channel: str, value: float, *, inclusive: bool = True) -> int:
-        """The row after the last that comes no later than this value of a rising channel, or before it."""
+        """Return the row after the last in which a rising channel is below this value, or at it too."""
         if channel != "time_s":
             search = bisect_right if inclusive else bisect_left
             return search(range(self.rows), value, key=lambda row: self._next_value(channel, row))
@@ -79,7 +80,7 @@ class Trace:
         self._kept: Block = {name: np.empty(0) for name in (ROW, *channels)}
 
     def over(self, first: int, end: int, deadline: float) -> tuple[Block, bool]:
-        """The thinned rows, and whether all were reached by the deadline."""
+        """Return the thinned rows from `first` to `end`, and whether all were read by the deadline."""
         width = 1 << (max(end - first - 1, 0) // _BUCKETS).bit_length()
         if end < self._end:
             self._end = end - end % self._width

@@ -63,6 +63,8 @@ class Snapshot:
 
 
 class Viewer:
+    """Keeps one record open, and takes snapshots of it."""
+
     def __init__(self, path: Path) -> None:
         self._record = Record(path)
         self._pulse = Pulse()
@@ -80,7 +82,7 @@ class Viewer:
         return self.read(lambda: self._look(wish))
 
     def read(self, reading: Callable[[], Result]) -> Result:
-        """Does some reading of the record. If damage makes it fail, the `InputError` names the damage."""
+        """Call a function that reads the record. If damage makes it fail, the `InputError` says where."""
         try:
             return reading()
         except Exception as error:
@@ -143,7 +145,7 @@ class Viewer:
         self._figured = None
 
     def _values(self, view: View, state: State, results: dict[str, Any]) -> dict[str, float]:
-        """Every number of this moment, by name; the fresher source wins."""
+        """Return every number of this moment by its name. Of two sources, the more recent is taken."""
         moment, values = self.moment, dict[str, float]()
         for name in queries.MAIN_TABLES:
             if row := moment.latest(name):  # a reading that has failed is shown so, not by an older one
@@ -202,6 +204,7 @@ class Viewer:
 
 
 def _patience_s(last: Snapshot | None, wish: Wish) -> float:
+    """Return how long one snapshot may spend on reading history."""
     if last is None or wish.playing:
         return _PATIENCE_S
     if last.wish != wish:
