@@ -1,11 +1,13 @@
 """What is measured on each stress-strain loop. All cycles of a batch are measured at once."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from dogbone.analysis.blocks import Array, Block
+from dogbone.analysis.blocks import Array, Block, take
 from dogbone.analysis.cycles import FLOORS, CycleSamples, Flags
+from dogbone.analysis.first_loading import loop_start
 from dogbone.analysis.spans import Spans, Where
 
 Modulus = float | Callable[[Array], Array] | None
@@ -20,6 +22,7 @@ _PEAKED = {
     "displacement_mm": ("displacement", "_mm"),
     "temperature_C": ("temperature", "_C"),
 }
+_COMMANDS = {"strain": "strain_command", "force_kN": "force_command_kN"}
 _SIDES = {"tension": 1.0, "compression": -1.0}
 _HOLD = ("hold_s", "hold_start_MPa", "hold_end_MPa", "relaxation_MPa", "creep_strain")
 _OF_WHOLE_LOOPS = (
@@ -82,7 +85,48 @@ class LoopMeter:
         self._reach = np.full(2, np.nan)  # the last cycle's greatest and least extension
 
     def measure(self, cycles: CycleSamples) -> tuple[Block, Array]:
-        """A row for each cycle; and, where the specimen ran away, the load that it still bore."""
+        """A row for each cycle; and, where the specimen ran away, the load that it still bore.
+
+        A first cycle that includes the loading from zero has the peaks of its loop, and the start and the
+        dissipated energy of the whole.
+        """
+        if (skipped := self._first_loading(cycles)) is None:
+            return self._measure(cycles, from_zero=False)
+        whole = take(cycles.samples, slice(cycles.ends[0]))
+        samples, starts = take(cycles.samples, slice(skipped, None)), np.maximum(cycles.starts - skipped, 0)
+        rows, borne = self._measure(replace(cycles, samples=samples, starts=starts), from_zero=True)
+        if "time_s" in whole:
+            rows["start_s"][0] = whole["time_s"][0]
+        if not np.isnan(rows["energy_MJ_m3"][0]):
+            rows["energy_MJ_m3"][0] = self._dissipated(whole, rows)
+        return rows, borne
+
+    def _first_loading(self, cycles: CycleSamples) -> int | None:
+        """The number of rows before the loop, if the batch begins with a cycle 1 that starts from zero."""
+        if cycles.numbers[0] != 1 or not cycles.after_break[0]:
+            return None
+        # The command is best, since the measured signal lags it at a high frequency.
+        commands = [_COMMANDS.get(self.control)] if self.control else _COMMANDS.values()
+        for name in (*commands, *([self.control] if self.control else FLOORS)):
+            if name in cycles.samples:
+                values = cycles.samples[name][: cycles.ends[0]]
+                if np.ptp(values) > 0:
+                    return loop_start(values)
+        return None
+
+    def _dissipated(self, cycle: Block, rows: Block) -> float:
+        """The work done in a cycle that does not close, less the elastic energy that is left at its end."""
+        by_force = self.area_mm2 and "force_kN" in cycle
+        stress = cycle["force_kN"] * 1000 / (self.area_mm2 or 1) if by_force else cycle["stress_MPa"]
+        strain = cycle["mechanical_strain" if "mechanical_strain" in cycle else "strain"]
+        known = ~np.isnan(stress + strain)
+        stress, strain = stress[known], strain[known]
+        given = cycle["modulus_MPa"][-1] if self.modulus is None and "modulus_MPa" in cycle else self.modulus
+        modulus = _or_own(None if callable(given) else given, rows)[0]
+        work = np.sum((stress[1:] + stress[:-1]) * np.diff(strain)) / 2
+        return float(work - (stress[-1] ** 2 - stress[0] ** 2) / (2 * modulus))
+
+    def _measure(self, cycles: CycleSamples, *, from_zero: bool) -> tuple[Block, Array]:
         spans = Spans(cycles)
         channels = {name: spans.filled(v) for name, v in cycles.samples.items() if name in _PEAKED}
         rows: Block = {"cycle": cycles.numbers}
@@ -104,7 +148,7 @@ class LoopMeter:
         if modulus is None and "modulus_MPa" in cycles.samples:  # as the run measured it
             modulus = cycles.samples["modulus_MPa"][spans.lasts]
         with np.errstate(divide="ignore", invalid="ignore"):
-            partial = self._partial(spans, control, floor, time, cycles)
+            partial = self._partial(spans, control, floor, time, cycles, from_zero)
             if stress is not None:
                 rows |= self._loop(
                     spans, control, stress, strain, time, channels.get("temperature_C"), modulus
@@ -124,7 +168,7 @@ class LoopMeter:
         return control, floor
 
     def _partial(
-        self, spans: Spans, x: Array, floor: Array, time: Array | None, cycles: CycleSamples
+        self, spans: Spans, x: Array, floor: Array, time: Array | None, cycles: CycleSamples, from_zero: bool
     ) -> Flags:
         first, last, at_break = spans.starts, spans.lasts, cycles.after_break | cycles.before_break
         live = any("_command" in name for name in cycles.samples)
@@ -136,6 +180,7 @@ class LoopMeter:
             second, last_but_one = np.minimum(first + 1, last), np.maximum(last - 1, first)
             step = np.maximum(np.abs(x[second] - x[first]), np.abs(x[last] - x[last_but_one]))
             unclosed = np.abs(x[last] - x[first]) > 0.1 * span + 1.5 * step
+            unclosed[0] &= not from_zero
             # A cycle cut at its middle is closed, but has half the range.
             usual = np.maximum(np.maximum(ranges[:-2], ranges[1:-1]), self.commanded if live else 0.0)
             small = (span < 0.7 * usual) | (span < floor)

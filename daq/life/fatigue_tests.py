@@ -16,6 +16,7 @@ from dogbone.daq.base.units import STRAIN
 from dogbone.daq.formats import ReadOptions, Wanted, read_table
 from dogbone.daq.kinds.registry import recorded_test
 from dogbone.daq.record import Record, is_record
+from dogbone.daq.spec.waveform import CyclicLoading
 
 Paths = Sequence[Place]
 T = TypeVar("T")
@@ -52,9 +53,10 @@ class HalfLife:
             raise InputError(f"{record.path}: holds no whole cycle; a fatigue test's record is needed")
         life, row = summary["failure_cycle"], summary["half_life"]
         if row.get("strain_range") is None:  # a table of peak stresses: the range is the one commanded
-            row["strain_range"] = getattr(
-                getattr(recorded_test(record), "loading", None), "strain_range", None
-            )
+            loading = getattr(recorded_test(record), "loading", None)
+            if isinstance(loading, CyclicLoading) and loading.quantity == "strain":
+                low, high = loading.peaks()
+                row["strain_range"] = high - low
         modulus = record.fact("memory.modulus_MPa")
         if all(row.get(column) for column in ("stress_range_MPa", "strain_range", "plastic_strain_range")):
             elastic = row["strain_range"] - row["plastic_strain_range"]

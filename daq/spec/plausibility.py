@@ -55,6 +55,7 @@ _USUAL = (
     _Usual(r"loading\.(\w*strain|fast|slow)_rate", "/s", (1e-9, 1)),
     _Usual(r"loading\.(fast_)?speed", "mm/min", (1e-5, 1000), scale=60),
     _Usual(r"loading\.\w+_hold", "h", (0, 1000), scale=1 / 3600),
+    _Usual(r"(.*\.)?trim_limit", "%", (0, 50), scale=100),
     _Usual(r"loading\.(time|ramp)", "s", (0.1, 86400)),
     _Usual(r"(loading|growth)\.step|dcpd\.largest_jump", "mm", (0.001, 10)),
     _Usual(r"dcpd\.current", "A", (0.05, 100)),

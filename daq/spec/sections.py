@@ -43,7 +43,7 @@ def _rising(span: Span) -> Span:
 
 
 _SPAN = (BeforeValidator(_two), AfterValidator(_rising))
-_SignedStrain = Annotated[float, unit(STRAIN)]
+SignedStrain = Annotated[float, unit(STRAIN)]
 _SignedLength = Annotated[float, unit("mm")]
 
 _DIMENSIONS = {
@@ -140,7 +140,7 @@ class Acquisition(Settings):
 
 class Limits(Settings):
     force: Annotated[tuple[SignedForce, SignedForce], *_SPAN] | None = None
-    strain: Annotated[tuple[_SignedStrain, _SignedStrain], *_SPAN] | None = None
+    strain: Annotated[tuple[SignedStrain, SignedStrain], *_SPAN] | None = None
     displacement: Annotated[tuple[_SignedLength, _SignedLength], *_SPAN] | None = None
     temperature: Celsius | None = None
     channels: dict[str, Annotated[Span, *_SPAN]] = Field(default_factory=dict)

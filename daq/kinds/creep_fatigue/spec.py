@@ -43,8 +43,8 @@ class CreepFatigueLoading(CyclicLoading):
         if self.ramps is None:
             if self.model_fields_set & {"fast_rate", "slow_rate"}:
                 raise ValueError('has fast_rate or slow_rate, which need ramps = "PP", "PC", "CP" or "CC"')
-        elif not self.strain_range or self.model_fields_set & _OTHER_PACES:
-            raise ValueError("has ramps, so it needs a strain_range, and no frequency or other rate")
+        elif self.quantity != "strain" or self.model_fields_set & _OTHER_PACES:
+            raise ValueError("has ramps, so it needs its peaks in strain, and no frequency or other rate")
         elif self.slow_rate >= self.fast_rate:
             raise ValueError("needs a slow_rate below its fast_rate")
         self._plain()

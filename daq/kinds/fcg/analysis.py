@@ -80,8 +80,8 @@ class FatigueCracking:
         loading = self._loading
         if math.isnan(reading.force_kN) and loading.given:
             reading.force_min_kN, reading.force_kN = loading.forces(self._geometry, self._start_mm, crack_mm)
-        elif math.isnan(reading.force_min_kN) and loading.ratio is not None:
-            reading.force_min_kN = loading.ratio * reading.force_kN
+        elif math.isnan(reading.force_min_kN) and loading.force_ratio is not None:
+            reading.force_min_kN = loading.force_ratio * reading.force_kN
         self._lacks_force |= math.isnan(reading.force_kN + reading.force_min_kN)
         self._precracking &= crack_mm < self._start_mm
         return Flag.PRECRACK * self._precracking | self._ligament(reading.force_kN, crack_mm)

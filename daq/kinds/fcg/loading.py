@@ -9,10 +9,13 @@ from pydantic import Field, model_validator
 from dogbone.analysis.fracture.geometry import Geometry, stress_intensity
 from dogbone.analysis.fracture.lengths import interpolate
 from dogbone.daq.kinds.cracks.sections import Coefficients, Intensity
-from dogbone.daq.spec.sections import Force, Length, SignedStress
+from dogbone.daq.spec.peaks import USUAL_TRIM_LIMIT, TrimLimit, peaks_from, stated
+from dogbone.daq.spec.sections import Force, Length, SignedForce, SignedStress, Span
 from dogbone.drivers.settings import Hertz, Settings, unit
 
-Ratio = Annotated[float, Field(ge=-10, lt=1)]
+_LEAST_RATIO = -10
+
+Ratio = Annotated[float, Field(ge=_LEAST_RATIO, lt=1)]
 
 _SignedIntensity = Annotated[float, unit("MPa*m^0.5")]
 
@@ -30,7 +33,10 @@ class CrackLoading(Settings):
     waveform: Literal["sine", "triangle"] = "sine"
     frequency: Hertz | None = None
     force_max: Force | None = None
+    force_min: SignedForce | None = None
     force_range: Force | None = None
+    force_amplitude: Force | None = None
+    force_mean: SignedForce | None = None
     delta_K: Intensity | None = None
     gradient: Annotated[float, unit("1/mm"), Field(ge=-2, le=2)] = 0.0
     K_max: tuple[Term, ...] | None = None
@@ -39,16 +45,20 @@ class CrackLoading(Settings):
     K_table: tuple[tuple[Length, Intensity, _SignedIntensity], ...] | None = None
     ratio: Ratio | None = None
     step: Annotated[Length, Field(ge=0.01)] = 0.25
+    trim_limit: TrimLimit = USUAL_TRIM_LIMIT
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
-        ways = [
-            key for key in ("force_max", "force_range", "delta_K", "K_max", "K_table") if getattr(self, key)
-        ]
+        forces = list(stated(self, "force"))
+        ways = forces[:1] + [key for key in ("delta_K", "K_max", "K_table") if getattr(self, key)]
         if len(ways) > 1:
             raise ValueError(f"has {' and '.join(ways)}; keep one")
-        if (self.force_max or self.force_range or self.delta_K) and self.ratio is None:
+        if (len(forces) == 1 or self.delta_K) and self.ratio is None:
             raise ValueError("needs ratio, the lowest force over the highest, as in ratio = 0.1")
+        if (span := self.constant_forces) and not (
+            span[1] > 0 and span[0] >= _LEAST_RATIO * span[1] * (1 + 1e-9)
+        ):
+            raise ValueError(f"needs a highest force in tension, and a ratio of {_LEAST_RATIO} or more")
         if (self.K_max or self.K_table) and self.ratio is not None:
             raise ValueError(f"has both {ways[0]} and ratio; K_min gives the lowest force, so take ratio out")
         for key, owner in (("gradient", "delta_K"), ("K_min", "K_max"), ("wall", "K_max")):
@@ -60,13 +70,23 @@ class CrackLoading(Settings):
 
     @property
     def given(self) -> bool:
-        return bool(self.force_max or self.force_range or self.delta_K or self.K_max or self.K_table)
+        return bool(self.constant_forces or self.delta_K or self.K_max or self.K_table)
+
+    @property
+    def constant_forces(self) -> Span | None:
+        """The lowest and the highest force, if the test is not run by K."""
+        return peaks_from(keys, self.ratio) if (keys := stated(self, "force")) else None
+
+    @property
+    def force_ratio(self) -> float | None:
+        """The lowest force over the highest, if it is constant, whichever keys gave it."""
+        return span[0] / span[1] if self.ratio is None and (span := self.constant_forces) else self.ratio
 
     def forces(self, geometry: Geometry, start_mm: float, crack_mm: float) -> tuple[float, float]:
         """The lowest and the highest. They are set anew at each step of growth from `start_mm`."""
         ratio = self.ratio or 0.0
-        if high := self.force_max or (self.force_range or 0.0) / (1 - ratio):
-            return ratio * high, high
+        if span := self.constant_forces:
+            return span
         crack_mm = start_mm + self.step * max(0, math.floor((crack_mm - start_mm) / self.step + 1e-9))
         if self.delta_K:
             high = self.delta_K * math.exp(self.gradient * (crack_mm - start_mm)) / (1 - max(ratio, 0.0))
@@ -99,4 +119,5 @@ class Precrack(Settings):
             delta_K=self.K_max * (1 - max(self.ratio, 0.0)),
             ratio=self.ratio,
             step=main.step,
+            trim_limit=main.trim_limit,
         )

@@ -56,7 +56,7 @@ class FatigueCrackGrowth(CrackTest):
 
     def force_span(self) -> tuple[float, float]:
         geometry, start_mm, loading = self.cracked.geometry, self.start_mm, self.loading
-        end_mm = start_mm if loading.force_max or loading.force_range else self.stop.target_mm(start_mm)
+        end_mm = start_mm if loading.constant_forces else self.stop.target_mm(start_mm)
         if end_mm is None:
             raise self.error(
                 "stop needs a crack_extension or a crack_length, which bounds the forces of K control"

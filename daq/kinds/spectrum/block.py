@@ -16,6 +16,7 @@ from dogbone.analysis.rainflow import Cycles, count
 from dogbone.daq.base.errors import InputError
 from dogbone.daq.base.units import conversion
 from dogbone.daq.spec.legs import Leg
+from dogbone.daq.spec.peaks import ENDINGS, USUAL_TRIM_LIMIT, Ratio, TrimLimit, peaks_from
 from dogbone.daq.spec.sections import LOAD_UNITS, Count, Span, any_of
 from dogbone.drivers.settings import Hertz, Settings
 
@@ -30,15 +31,35 @@ Load = Annotated[tuple[str, float], BeforeValidator(_load)]
 
 
 class Level(Settings):
-    min: Load
-    max: Load
+    """One level of a block. Any two of its loads and its ratio fix the peaks."""
+
+    min: Load | None = None
+    max: Load | None = None
+    range: Load | None = None
+    amplitude: Load | None = None
+    mean: Load | None = None
+    ratio: Ratio | None = None
     cycles: Annotated[Count, Field(le=10**12)] = 1
 
     @model_validator(mode="after")
     def _a_range(self) -> Self:
-        if self.min[0] != self.max[0] or self.min[1] >= self.max[1]:
-            raise ValueError("needs a min below its max, both as force, stress or strain")
+        if len({channel for channel, _ in self._loads.values()}) > 1:
+            raise ValueError(f"needs {' and '.join(self._loads)} both as force, stress or strain")
+        self.peaks()
         return self
+
+    @property
+    def channel(self) -> str:
+        """What its loads are given in."""
+        return next(iter(self._loads.values()))[0]
+
+    def peaks(self) -> Span:
+        """Return the lowest and the highest load."""
+        return peaks_from({key: value for key, (_, value) in self._loads.items()}, self.ratio)
+
+    @property
+    def _loads(self) -> dict[str, tuple[str, float]]:
+        return {key: load for key in ENDINGS if (load := getattr(self, key))}
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,12 +139,13 @@ class SpectrumLoading(Settings):
     levels: tuple[Level, ...] = ()
     sequence: str | None = None
     scale: Load | None = None
+    trim_limit: TrimLimit = USUAL_TRIM_LIMIT
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if bool(self.levels) == bool(self.sequence) or bool(self.sequence) != bool(self.scale):
             raise ValueError('needs either levels, or a sequence with its scale (such as "1 MPa")')
-        if len({level.min[0] for level in self.levels}) > 1:
+        if len({level.channel for level in self.levels}) > 1:
             raise ValueError("needs all its levels as force, all as stress or all as strain")
         if self.scale and self.scale[1] <= 0:
             raise ValueError("needs a scale above zero")
@@ -131,7 +153,7 @@ class SpectrumLoading(Settings):
 
     @property
     def channel(self) -> str:
-        return (self.scale or self.levels[0].min)[0]
+        return self.scale[0] if self.scale else self.levels[0].channel
 
     @property
     def shortest_s(self) -> float:
@@ -141,7 +163,7 @@ class SpectrumLoading(Settings):
         """In the unit of `channel`."""
         if self.sequence and self.scale:
             return _from_file(folder / self.sequence, *self.scale)
-        lows, highs, counts = np.array([(one.min[1], one.max[1], one.cycles) for one in self.levels], float).T
+        lows, highs, counts = np.array([(*one.peaks(), one.cycles) for one in self.levels], float).T
         return Spectrum(lows, highs, counts)
 
 

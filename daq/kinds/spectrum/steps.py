@@ -101,7 +101,8 @@ class RepeatBlock(Step):
             while last is None or cycle <= last:
                 peaks = spectrum.peaks(cycle)
                 if trim := trim_of(cycle):
-                    peaks = trim.command(cycle, Wave(mode, *peaks, period_s / 2, period_s / 2)).span
+                    wave = Wave(mode, *peaks, period_s / 2, period_s / 2, trim_limit=loading.trim_limit)
+                    peaks = trim.command(cycle, wave).span
                 yield from spectrum.legs(
                     cycle, peaks, period_s, curved, context.spec.acquisition.points_per_cycle
                 )

@@ -21,8 +21,8 @@ def analysis(spec: Tmf) -> Analysis:
         loading.phase if loading else math.nan,
         cycle.minimum if cycle else math.nan,
         cycle.maximum if cycle else math.nan,
-        (loading and loading.mechanical_strain_range) or math.nan,
-        (loading and loading.net_strain_range) or math.nan,
+        (loading and loading.stated_range("mechanical_strain")) or math.nan,
+        (loading and loading.stated_range("net_strain")) or math.nan,
     )
     tolerances = [
         Tolerance(

@@ -1,15 +1,14 @@
 """One TMF cycle as it is wanted: temperature and mechanical strain against time."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from dogbone.analysis.blocks import Array
-from dogbone.daq.kinds.tmf.sections import Loading, TemperatureCycle
-from dogbone.daq.spec.waveform import peaks
+from dogbone.daq.kinds.tmf.sections import USUAL_EXPANSION_PER_K, Loading, TemperatureCycle
 
 _PIECE_DEG = {"triangle": 10.0, "sine": 6.0}  # short, so that compensation follows the temperature
 _MOST_HOLD_PIECES = 200
@@ -23,6 +22,7 @@ class Programme:
     temperature_C: Array
     strain: Array  # mechanical, for a range of 1
     ramps_s: float  # the period, less the holds
+    mean: float  # of `strain`
 
     @property
     def period_s(self) -> float:
@@ -47,6 +47,10 @@ class Programme:
         bends = np.abs(np.diff(np.diff(self.temperature_C) / np.diff(self.time_s))) > 1e-6 * self.rate_K_s
         return self.time_s[np.concatenate(([True], bends, [True]))]
 
+    def about(self, mean: float) -> "Programme":
+        """Return the same programme with this mean strain, as a share of the range."""
+        return replace(self, strain=self.strain + (mean - self.mean), mean=mean)
+
     def along(self, values: Array, time_s: Array) -> Array:
         """Values given at the points, at any time in any cycle."""
         return np.asarray(np.interp(time_s % self.period_s, self.time_s, values))
@@ -59,9 +63,10 @@ def programme(temperature: TemperatureCycle, loading: Loading, ramps_s: float) -
     def shape(angle_deg: Array) -> Array:
         return np.sin(np.radians(angle_deg)) if sine else np.abs((angle_deg - 90) % 360 - 180) / 90 - 1
 
-    mean = sum(peaks(1.0, loading.ratio)) / 2
+    mean = loading.mean_share(USUAL_EXPANSION_PER_K * temperature.range_K)
     nearest_zero = min(max(-2 * mean, -1.0), 1.0)
-    start = phase + (math.degrees(math.asin(nearest_zero)) if sine else 90 * nearest_zero)
+    rising = math.degrees(math.asin(nearest_zero)) if sine else 90 * nearest_zero
+    start = phase + (180 - rising if loading.first == "compression" else rising)
     holds = {360.0: 0.0}
     for angle, hold_s in (
         (90, loading.hot_hold),
@@ -86,4 +91,5 @@ def programme(temperature: TemperatureCycle, loading: Loading, ramps_s: float) -
         temperature.mean_C + temperature.range_K / 2 * shape(turned),
         mean + shape(turned - phase) / 2,
         ramps_s,
+        mean,
     )

@@ -11,8 +11,21 @@ from dogbone.analysis.blocks import Array, join
 from dogbone.analysis.thermal import ThermalStrain
 from dogbone.daq.base.errors import InputError
 from dogbone.daq.base.units import STRAIN
-from dogbone.daq.spec.sections import Bar, Kelvin, Pause, Share, Strain, Stress, Temperature
+from dogbone.daq.spec.peaks import Ratio, peaks_from, stated, stated_quantity
+from dogbone.daq.spec.sections import (
+    Bar,
+    Kelvin,
+    Pause,
+    Share,
+    SignedStrain,
+    Span,
+    Strain,
+    Stress,
+    Temperature,
+)
 from dogbone.drivers.settings import POSITIVE, Celsius, Hertz, Settings, unit
+
+USUAL_EXPANSION_PER_K = 13e-6  # for the plan; the run checks again with what it measures
 
 _LEAST_RANGE_K = 20.0
 _MOST_EXPANSION_PER_K = 1e-4  # four times that of any structural alloy
@@ -94,8 +107,17 @@ class TemperatureCycle(Settings):
 class Loading(Settings):
     waveform: Literal["triangle", "sine"] = "triangle"
     mechanical_strain_range: Strain | None = None
+    mechanical_strain_amplitude: Strain | None = None
+    mechanical_strain_mean: SignedStrain | None = None
+    mechanical_strain_max: SignedStrain | None = None
+    mechanical_strain_min: SignedStrain | None = None
     net_strain_range: Strain | None = None
-    ratio: float = Field(default=-1.0, allow_inf_nan=True)
+    net_strain_amplitude: Strain | None = None
+    net_strain_mean: SignedStrain | None = None
+    net_strain_max: SignedStrain | None = None
+    net_strain_min: SignedStrain | None = None
+    ratio: Ratio | None = None  # of the mechanical strain, also when the net range is given
+    first: Literal["tension", "compression"] = "tension"
     phase: Annotated[float, unit("deg"), Field(ge=-360, le=360)]
     frequency: Hertz | None = None
     temperature_rate: Annotated[float, unit("K/s"), POSITIVE] | None = None
@@ -107,25 +129,54 @@ class Loading(Settings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if bool(self.mechanical_strain_range) == bool(self.net_strain_range):
-            raise ValueError("needs exactly one of mechanical_strain_range and net_strain_range")
-        if self.net_strain_range and self.phase % 180:
-            raise ValueError(
-                "has a net_strain_range, which needs a phase of 0° or 180°; give mechanical_strain_range"
-            )
+        self._peaks()
+        if self.quantity == "net_strain":
+            key = next(iter(stated(self, "net_strain")))
+            if self.phase % 180:
+                raise ValueError(
+                    f"has a {key}, which needs a phase of 0° or 180°; give mechanical_strain_range"
+                )
+            if self.ratio is not None and not self._by_size:
+                raise ValueError(
+                    f"has {key} and ratio, which is that of the mechanical strain; "
+                    "give net_strain_range with ratio, or net_strain_max with net_strain_min"
+                )
         if self.frequency and self.temperature_rate:
             raise ValueError("has both frequency and temperature_rate; keep one")
-        if self.ratio == 1 or np.isnan(self.ratio):
-            raise ValueError(
-                "has a ratio that leaves no range; it is the lowest mechanical strain over the highest"
-            )
         return self
+
+    @property
+    def quantity(self) -> str:
+        """What the peaks are given in: "mechanical_strain" or "net_strain"."""
+        return stated_quantity(self, "mechanical_strain", "net_strain")
+
+    def stated_range(self, quantity: str) -> float | None:
+        """Return the range of this quantity, if the peaks are given in it."""
+        low, high = self._peaks()
+        return high - low if quantity == self.quantity else None
 
     def mechanical_range(self, thermal_range: float) -> float:
         """Net strain is mechanical plus thermal: their ranges add in phase, and subtract out of phase."""
-        if self.net_strain_range:
-            return self.net_strain_range + (thermal_range if self.phase % 360 else -thermal_range)
-        return self.mechanical_strain_range or 0.0
+        low, high = self._peaks()
+        if self.quantity == "net_strain":
+            return high - low + (thermal_range if self.phase % 360 else -thermal_range)
+        return high - low
+
+    def mean_share(self, thermal_range: float, thermal_mean: float = 0.0) -> float:
+        """Return the mean mechanical strain as a share of its range, or 0 if no range is left."""
+        low, high = self._peaks()
+        if self.quantity != "net_strain" or self._by_size:
+            return (low + high) / 2 / (high - low)
+        size = self.mechanical_range(thermal_range)
+        return ((low + high) / 2 - thermal_mean) / size if size > 0 else 0.0
+
+    @property
+    def _by_size(self) -> bool:
+        """True if only a range or an amplitude is given, so that the ratio sets the mean."""
+        return all(key.endswith(("range", "amplitude")) for key in stated(self, self.quantity))
+
+    def _peaks(self) -> Span:
+        return peaks_from(stated(self, self.quantity), self.ratio)
 
 
 class Tolerances(Settings):

@@ -51,7 +51,7 @@ async def measure_moduli(conductor: Conductor, specimen: Specimen) -> None:
 
 
 def mechanical_range(conductor: Conductor, loading: Loading) -> float:
-    """Now that the thermal strain is known. Refuses a cycle that would pass the limits."""
+    """Return the range and set the mean, now that the thermal strain is known. Both must fit the limits."""
     context, cycle = conductor.context, conductor.cycle
     assert conductor.free is not None
     thermal = conductor.free.thermal.between(cycle.minimum, cycle.maximum)
@@ -61,6 +61,9 @@ def mechanical_range(conductor: Conductor, loading: Loading) -> float:
             f"the thermal strain alone is {amount('strain', thermal)}, which leaves nothing of "
             "loading.net_strain_range; raise it, or give mechanical_strain_range"
         )
+    free = conductor.total_strain(0.0)
+    mean = loading.mean_share(thermal, float(free.min() + free.max()) / 2)
+    conductor.programme = conductor.programme.about(mean)
     total = conductor.total_strain(size)
     for low, high in (context.interlocks.spans["strain"], context.frame.span("strain")):
         if total.min() <= low or total.max() >= high:

@@ -4,6 +4,7 @@ import math
 
 from dogbone.daq.kinds.tmf import stages
 from dogbone.daq.kinds.tmf.conductor import Conductor
+from dogbone.daq.kinds.tmf.sections import USUAL_EXPANSION_PER_K
 from dogbone.daq.kinds.tmf.spec import Tmf
 from dogbone.daq.kinds.tmf.thermal_cycles import thermal_cycles
 from dogbone.daq.procedure.context import Context
@@ -11,8 +12,6 @@ from dogbone.daq.procedure.step import Step, in_order
 from dogbone.daq.spec.needs import Needs
 from dogbone.daq.spec.sections import ROOM_C
 from dogbone.daq.spec.test import Test
-
-_USUAL_EXPANSION_PER_K = 13e-6  # for the plan; the run checks again with what it measures
 
 
 def procedure(spec: Tmf) -> Step:
@@ -80,9 +79,11 @@ class CycleBoth(_TmfStep):
         spec.needs(spec.area_mm2, "[specimen]")
         given, points = test.given_strain(), spec.acquisition.points_per_cycle
         thermal = (
-            given.between(cycle.minimum, cycle.maximum) if given else _USUAL_EXPANSION_PER_K * cycle.range_K
+            given.between(cycle.minimum, cycle.maximum) if given else USUAL_EXPANSION_PER_K * cycle.range_K
         )
-        strain = max(loading.mechanical_range(thermal), 0.0) * wanted.strain
+        strain = (
+            max(loading.mechanical_range(thermal), 0.0) * wanted.about(loading.mean_share(thermal)).strain
+        )
         strain += thermal * (wanted.temperature_C - cycle.mean_C) / cycle.range_K
         most_s = min((test.stop.cycles or math.inf) * wanted.period_s, test.stop.duration or math.inf)
         return Needs(

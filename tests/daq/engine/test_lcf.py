@@ -89,7 +89,10 @@ def test_the_wave_is_the_one_in_the_file(lcf, simulate, loading, channel, low, h
     assert cycles["cycle"].tolist() == [1, 2, 3, 4, 5, 6]
     assert cycles[f"{channel}_min{unit}"][-2:] == pytest.approx(low, abs=0.01 * (high - low))
     assert cycles[f"{channel}_max{unit}"][-2:] == pytest.approx(high, abs=0.01 * (high - low))
-    assert np.diff(cycles["start_s"]).mean() == pytest.approx(period_s, rel=0.01)
+    first_s, *later_s = np.diff(cycles["start_s"])
+    assert np.mean(later_s) == pytest.approx(period_s, rel=0.01)
+    to_mean_s = abs(low + high) / 2 / (high - low) * period_s / 2  # cycle 1 starts from zero
+    assert first_s == pytest.approx(period_s + to_mean_s, rel=0.01)
 
 
 def test_a_sine_is_a_sine(lcf, simulate):

@@ -247,3 +247,14 @@ def test_it_resumes_from_every_step_and_replays_to_the_same_table(tmp_path, tmf_
     assert outcome.cycles["stress_max_MPa"][3] == pytest.approx(outcome.cycles["stress_max_MPa"][0], rel=0.05)
     assert dogbone("replay", path, "--headless", "--out", "b.db").status == 0
     np.testing.assert_equal(Outcome(tmp_path / "b.db").cycles, outcome.cycles)
+
+
+def test_the_net_strain_goes_between_the_peaks_that_are_given_compression_first(run):
+    peaks = 'net_strain_min = "-0.2 %"\nnet_strain_max = "0.6 %"\nfirst = "compression"\n# ='
+    outcome = run(("net_strain_range =", peaks), ("ratio = -1", ""))
+    assert outcome.cycles["strain_min"] == pytest.approx(-0.002, abs=1e-4)
+    assert outcome.cycles["strain_max"] == pytest.approx(0.006, abs=1e-4)
+    assert outcome.cycles["mechanical_strain_range"] == pytest.approx(0.008 + THERMAL_RANGE, rel=0.02)
+    assert not outcome.cycles["partial"].any()
+    strain = outcome.samples["strain"][outcome.samples["cycle"] == 1]
+    assert np.argmin(strain) < np.argmax(strain)
