@@ -15,12 +15,16 @@ def describe(test: Test, probe: Probe | None, warnings: list[str] | None = None)
     plan = plan_of(test)
     lines = [f"{test.kind}: {test.name}" if test.name else test.kind, "", "Plan"]
     width = max(len(step) for step, _ in plan.steps)
-    lines += [f"  {step:<{width}}  {'until it ends' if s is None else span(s)}" for step, s in plan.steps]
+    lines += [
+        f"  {step:<{width}}  {'until it ends' if s is None else span(s) * bool(s)}".rstrip()
+        for step, s in plan.steps
+    ]
     if plan.duration_s is not None:
         lines.append(f"  {'in all, at most':<{width}}  {span(plan.duration_s)}")
     lines.append("")
     for mode, ends in plan.spans.items():
-        lines.append(f"The {mode} goes from {' to '.join(amount(FEEDBACK[mode], end) for end in ends)}.")
+        if ends[0] != ends[1]:
+            lines.append(f"The {mode} goes from {' to '.join(amount(FEEDBACK[mode], end) for end in ends)}.")
     if ending := kind_named(test.kind).ending(test):
         lines.append(f"It ends at {ending}.")
     if probe is not None:

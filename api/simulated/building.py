@@ -48,6 +48,7 @@ def build(test: Test, seed: int, *, real_time: bool = False) -> Bench:
         add_furnace(bench, furnace)
     if cracked:
         dcpd.add_dcpd(bench)
+    bench.switches |= {name: lambda on: None for name in plan.outputs if name not in bench.switches}
     FRAMES[test.simulation.frame](bench)
     if not (real_time or servo.dead_weight):
         # Its long ticks only save time: a freed actuator gets about as far in one as in a real rig's.

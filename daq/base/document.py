@@ -94,6 +94,23 @@ def write_new(path: Path, text: str) -> None:
         raise exists_already(path) from None
 
 
+class PlacedError(ValueError):
+    """A fault in a part of a file, whose message names its place already."""
+
+
+def validate_part(model: type[Model], table: object, key: str, context: Any = None) -> Model:
+    """Return a table within another as a model. For the outer one's validator, which gives its `context`."""
+    try:
+        return model.model_validate(table, context=context or {"parse": units.parse})
+    except ValidationError as error:
+        raise PlacedError(_describe(model, _first(error), key)) from None
+
+
+def _first(error: ValidationError) -> Mapping[str, Any]:
+    """A misspelt key also leaves one missing: the misspelling is the thing to say."""
+    return min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+
+
 def validate(model: type[Model], table: object, name: str, key: str = "") -> Model:
     """Return the table as a model, or raise `InputError`.
 
@@ -104,9 +121,7 @@ def validate(model: type[Model], table: object, name: str, key: str = "") -> Mod
     except ArithmeticError:
         raise out_of_range(table, name, key) from None
     except ValidationError as error:
-        # A misspelt key also leaves one missing: the misspelling is the thing to say.
-        first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
-        raise InputError(f"{name}: {_describe(model, first, key)}") from None
+        raise InputError(f"{name}: {_describe(model, _first(error), key)}") from None
 
 
 def numbers(table: object, key: str = "") -> Iterator[tuple[str, float]]:
@@ -143,6 +158,8 @@ def _describe(model: type[BaseModel], error: Mapping[str, Any], key: str) -> str
         return f"{place} is not a known key; {nearest(str(word), _keys(model, tables))}"
     if error["type"] == "value_error":
         problem = str(error["ctx"]["error"])
+        if isinstance(error["ctx"]["error"], PlacedError):
+            return problem
     elif error["type"] in _WORDS:
         problem = _WORDS[error["type"]].format(**error.get("ctx", {})).replace("'", '"')
     else:

@@ -68,12 +68,12 @@ class StepContext:
             return
         tree.enter(node, child)
         try:
-            ended_by = await child.run(StepContext(self._run, tree, node))
+            ended_by = await child.run_until(StepContext(self._run, tree, node))
             if state.held_for or (state.cause and state.cause.status != "finished"):
                 await asyncio.Event().wait()  # what an alarm has done to the readings ends no step
         except BaseException as error:
-            told = error.args[0] if isinstance(error, asyncio.CancelledError) and error.args else None
-            tree.leave(node, self._interruption() or told or "error")
+            cut_short = isinstance(error, asyncio.CancelledError)  # by a condition of a step around it
+            tree.leave(node, self._interruption() or ("repeat" if cut_short else "error"))
             raise
         tree.leave(node, ended_by or "done")
         tree.finish(self._node, key, node, child)

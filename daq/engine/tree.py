@@ -42,7 +42,7 @@ class Tree:
     def enter(self, node: Node, step: Step) -> None:
         run = self._run
         self._running.append((node, run.now()))
-        if step.do and "row" not in node:
+        if step.do and not step.has_children and "row" not in node:
             number = self.root["count"] = self.root.get("count", 0) + 1
             node["row"] = {
                 "number": number,
@@ -51,7 +51,7 @@ class Tree:
                 "start_s": run.now(),
             }
             node["row"] |= self._readings("first")
-        if step.do:
+        if "row" in node:
             run.storage.marks[STEP] = 0.0 if node.get("met") else float(node["row"]["number"])
             if not node.get("met"):
                 run.journal.recorder.put_step(node["row"])

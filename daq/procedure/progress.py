@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from dogbone.drivers.interfaces import Mode
+
 
 class Progress:
     """The base of a dataclass whose fields are saved in the record whenever one is assigned.
@@ -33,6 +35,6 @@ class SpecimenState(Progress):
     furnace_offset_K: float = 0.0  # of the furnace's set-point from the specimen's temperature
     fallback_C: float | str | None = "unset"  # where the furnace goes if the PC dies; None is cold
     loaded: bool = False  # with a steady load, which stays on if the test is entered again
-    level: tuple[str, float] | None = None  # the control mode and the command that a procedure stands at
+    level: tuple[Mode, float] | None = None  # the control mode and the command that a procedure stands at
     weight_asked: bool = False
     broken: bool | None = None  # False: it was taken for broken, and has borne force since

@@ -47,7 +47,7 @@ _USUAL = (
     _Usual(r"specimen\.coefficients", "", (0, 1e6), (0, 1e15)),
     _Usual(r"specimen\.modulus_check", "MPa", (0.1, 500)),
     _Usual(r"sn\.ultimate|material\.yield_strength", "MPa", (10, 5000), _STRESSES_MPA),
-    _Usual(r"temperature\.(target|minimum|maximum)", "°C", (0, 1200), (0, _HOTTEST_SOLID_C)),
+    _Usual(r"(temperature|steps.*)\.(target|minimum|maximum)", "°C", (0, 1200), (0, _HOTTEST_SOLID_C)),
     _Usual(r"temperature\.ramp", "K/min", (0.1, 300), scale=60),
     _Usual(r"temperature\.tolerance|tolerances\.temperature", "K", (0.1, 25)),
     _Usual(r"temperature\.soak", "h", (0, 24), scale=1 / 3600),
@@ -96,11 +96,11 @@ def _judged(test: Test) -> Iterator[tuple[str, float, _Usual]]:
 
 def _loading(test: Test, plan: Needs) -> Iterator[str]:
     """Judge what will be commanded, whichever keys gave it."""
-    if "strain" in plan.spans and not plan.ends_in_fracture:
+    if any(plan.spans.get("strain", ())) and not plan.ends_in_fracture:
         low, high = plan.spans["strain"]
         least, most = _CYCLIC_STRAIN_RANGE
         yield from _unusual("the loading's strain range", 100 * (high - low), "%", (100 * least, 100 * most))
-    if "force" in plan.spans:
+    if any(plan.spans.get("force", ())):
         peak_kN = max(map(abs, plan.spans["force"]))
         specimen = getattr(test, "specimen", None)
         if test.area_mm2:
