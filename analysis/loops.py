@@ -103,7 +103,7 @@ class LoopMeter:
 
     def _first_loading(self, cycles: CycleSamples) -> int | None:
         """The number of rows before the loop, if the batch begins with a cycle 1 that starts from zero."""
-        if cycles.numbers[0] != 1 or not cycles.after_break[0]:
+        if cycles.numbers[0] != 1 or "cycle" not in cycles.samples:
             return None
         # The command is best, since the measured signal lags it at a high frequency.
         commands = [_COMMANDS.get(self.control)] if self.control else _COMMANDS.values()

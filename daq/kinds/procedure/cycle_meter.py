@@ -6,6 +6,7 @@ import numpy as np
 
 from dogbone.analysis.blocks import Array, Block
 from dogbone.analysis.cycles import CycleSamples
+from dogbone.analysis.first_loading import loop_start
 from dogbone.analysis.loops import LoopMeter, mark_partial
 from dogbone.daq.base.channels import COMMAND, STEP
 from dogbone.drivers.interfaces import FEEDBACK
@@ -51,4 +52,4 @@ def _was_completed(command: Array) -> bool:
             last_move = abs(signed[-1] - signed[-2]) / (high - low)
             if abs((signed[-1] - low) / (high - low) - 0.5) <= min(0.1 + 1.5 * last_move, 0.4):
                 return True
-    return False
+    return loop_start(command) is not None  # a first loading that goes by way of the mean

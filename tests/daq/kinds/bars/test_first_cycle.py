@@ -8,7 +8,9 @@ import pytest
 from pytest import approx
 
 from dogbone.analysis.blocks import join
+from dogbone.analysis.cycles import CycleFinder
 from dogbone.analysis.first_loading import loop_start
+from dogbone.daq.kinds.procedure.cycle_meter import StepMeter
 
 AREA_MM2 = math.pi * 4**2
 FAST = {
@@ -97,6 +99,15 @@ def test_after_a_hold_the_way_back_in_is_in_no_cycle(lcf, simulate):
 def test_only_a_whole_cycle_from_zero_counts_as_a_first_loading(corners, start):
     strokes = [np.arange(a, b, np.sign(b - a)) for a, b in itertools.pairwise(corners)]
     assert loop_start(np.concatenate([*strokes, corners[-1:]]).astype(float)) == start
+
+
+@pytest.mark.parametrize("corners", [[0, 10, 2, 6], [0, 6, 2, 10, 6]])
+def test_a_procedures_first_cycle_has_its_own_valley_too(corners):
+    force_kN = np.concatenate([np.linspace(a, b, 20) for a, b in itertools.pairwise(corners)])
+    finder = CycleFinder()
+    finder.feed({"cycle": np.ones(len(force_kN)), "force_kN": force_kN, "force_command_kN": force_kN})
+    rows, _ = StepMeter(None, None, None).measure(*finder.finish())
+    assert (rows["partial"][0], rows["force_min_kN"][0], rows["force_max_kN"][0]) == (0, 2, 10)
 
 
 def test_at_30_hz_the_warning_names_the_cap_and_a_higher_one_reaches_the_peaks(lcf, simulate):
