@@ -33,6 +33,7 @@ class CycleSamples:
     numbers: Array
     after_break: Flags  # the recording, or the cycling, began with this cycle
     before_break: Flags  # or broke off with it
+    completed: Flags | None = None  # known to have been run to its end, though beside a break
 
     @property
     def ends(self) -> Rows:

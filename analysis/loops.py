@@ -171,6 +171,8 @@ class LoopMeter:
         self, spans: Spans, x: Array, floor: Array, time: Array | None, cycles: CycleSamples, from_zero: bool
     ) -> Flags:
         first, last, at_break = spans.starts, spans.lasts, cycles.after_break | cycles.before_break
+        if cycles.completed is not None:
+            at_break &= ~cycles.completed
         live = any("_command" in name for name in cycles.samples)
         span = spans.range(x)
         ranges = np.append(self._ranges, span)
