@@ -94,7 +94,7 @@ class ProcedureAnalysis:
             if dwelling[first]:
                 self._dwells.feed(self._step, part, bool(commanded[first]))
             else:
-                self._dwells.interrupt()
+                self._dwells.feed_other(self._step, part)
 
     def _steps_of(self, cycles: Array, marks: Array) -> Array:
         """The step of each sample: the last that was marked, and for a whole cycle that of its first sample.

@@ -31,20 +31,18 @@ class StepMeter(LoopMeter):
             # The measured loop cannot tell: it need not close in a step's first cycle.
             ends = cycles.ends
             for k in np.flatnonzero(commanded & (cycles.after_break | cycles.before_break)):
-                whole[k] = _was_completed(samples[name][cycles.starts[k] : ends[k]])
+                command = samples[name][cycles.starts[k] : ends[k]]
+                command = command[~np.isnan(command)]
+                loop_from = loop_start(command) if cycles.numbers[k] == 1 else None
+                whole[k] = loop_from is not None or _was_completed(command)
                 cut[k] = not whole[k]
-        rows, borne = super().measure(
-            replace(
-                cycles, after_break=cycles.after_break & ~whole, before_break=cycles.before_break & ~whole
-            )
-        )
+        rows, borne = super().measure(replace(cycles, completed=whole))
         steps = samples[STEP][cycles.starts] if STEP in samples else np.full(len(cut), np.nan)
         return mark_partial(rows, cut) | {STEP: steps, "force_controlled": force_controlled}, borne
 
 
 def _was_completed(command: Array) -> bool:
     """True if the command went to one peak, then to the other, and back to midway between them."""
-    command = command[~np.isnan(command)]
     for signed in (command, -command):
         first_peak = int(signed.argmax())
         high, low = signed[first_peak], signed[first_peak:].min()
@@ -52,4 +50,4 @@ def _was_completed(command: Array) -> bool:
             last_move = abs(signed[-1] - signed[-2]) / (high - low)
             if abs((signed[-1] - low) / (high - low) - 0.5) <= min(0.1 + 1.5 * last_move, 0.4):
                 return True
-    return loop_start(command) is not None  # a first loading that goes by way of the mean
+    return False

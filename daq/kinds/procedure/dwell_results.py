@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dogbone.analysis.blocks import Array, Block, length, take
+from dogbone.analysis.blocks import Array, Block, join, length, take
 from dogbone.analysis.dwell import Dwell, Point, Reading
 from dogbone.daq.base.channels import COMMAND, STEP
 from dogbone.daq.base.text import known
@@ -13,6 +13,7 @@ from dogbone.daq.spec.findings import Findings
 from dogbone.daq.spec.sections import Bar
 
 _MOST_IN_RESULTS = 36
+_LONGEST_LEAD_S = 10.0  # by which a ramp may reach its level before the run marks the dwell
 _CURVE_COLUMNS = (STEP, *Point._fields)
 _ONLY_IN_THE_TABLE = ("start_s", "time_s", "force_controlled")
 
@@ -25,6 +26,8 @@ class DwellResults:
         self._dwell: Dwell | None = None
         self._step = 0
         self._force_controlled = math.nan
+        self._command = math.nan  # of strain or displacement, in the last sample outside a dwell
+        self._arrival: tuple[int, Block] | None = None  # the step and the sample in which that was reached
         self._points: list[tuple[float, ...]] = []  # these two wait for `collect`
         self._rows: list[dict[str, float]] = []
         self._first_rows: list[dict[str, float]] = []
@@ -40,15 +43,18 @@ class DwellResults:
             for reading in self._readings(block):
                 self._keep(self._dwell.add(reading))
 
-    def interrupt(self) -> None:
-        """The dwell's level is no longer kept. The same dwell may go on later."""
+    def feed_other(self, step: int, block: Block) -> None:
+        """Samples that are of no dwell. One that they interrupt may go on later."""
         if self._dwell is not None:
             self._keep(self._dwell.interrupt())
+        commands = _position_command(block)
+        for row in np.flatnonzero(commands != np.append(self._command, commands[:-1]))[-1:]:
+            self._command, self._arrival = float(commands[row]), (step, take(block, np.array([row])))
 
     def end_step(self) -> None:
         """Closes the dwell, if the step was one."""
         if self._dwell is not None:
-            self.interrupt()
+            self._keep(self._dwell.interrupt())
             self._rows.append(self._row(self._dwell))
             self._first_rows += self._rows[-1:] if len(self._first_rows) < _MOST_IN_RESULTS else []
             self._dwell = None
@@ -82,11 +88,22 @@ class DwellResults:
             )
             measured = float(block.get("modulus_MPa", nothing)[row])
             modulus_MPa = measured if measured > 0 else self._specimen.modulus or math.nan
-            (first,) = self._readings(take(block, slice(row, row + 1)))
+            block = self._from_arrival(take(block, slice(row, None)))
+            (first,) = self._readings(take(block, slice(1)))
             self._dwell = Dwell(first, modulus_MPa, keeps_force=self._force_controlled == 1)
             self._keep(self._dwell.origin)
-            return take(block, slice(row + 1, None))
+            return take(block, slice(1, None))
         return block
+
+    def _from_arrival(self, block: Block) -> Block:
+        """Puts in front the sample in which the step before reached the dwell's strain or displacement.
+
+        A run learns a moment late that a ramp is over, and relaxation is quickest in that moment.
+        """
+        (step, sample), self._arrival = self._arrival or (0, {}), None
+        if step < self._step - 1 or "time_s" not in sample or _position_command(block)[0] != self._command:
+            return block
+        return join([sample, block]) if block["time_s"][0] - sample["time_s"][0] <= _LONGEST_LEAD_S else block
 
     def _readings(self, block: Block) -> list[Reading]:
         area_mm2, gauge_mm = self._specimen.area_mm2, self._specimen.gauge_length
@@ -122,6 +139,12 @@ class DwellResults:
             "temperature_C": last.temperature_C,
             "interruptions": dwell.interruptions,
         }
+
+
+def _position_command(block: Block) -> Array:
+    """The command of strain or displacement. It is NaN in force control."""
+    nothing = np.full(length(block), np.nan)
+    return np.fmax(block.get(COMMAND["strain"], nothing), block.get(COMMAND["displacement"], nothing))
 
 
 def _as_result(row: dict[str, float]) -> Any:

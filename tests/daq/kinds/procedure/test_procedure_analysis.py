@@ -110,6 +110,15 @@ def test_relaxation_follows_nortons_law(analyse, start):
     assert (found.events, "cycles" in found.tables, hasattr(found, "failure_rule")) == ([], False, False)
 
 
+@pytest.mark.parametrize("cuts", [(), range(1, 30)])
+def test_relaxation_counts_from_the_ramps_end_though_the_dwell_is_marked_later(analyse, cuts):
+    stress = np.linspace(0, 290, 10)
+    block = Samples().add("strain", np.arange(10.0), stress, stress / E).relax(300, 3600).block
+    block["step"][:20], block["dwelling"][:20] = 1, 0
+    (dwell,) = analyse(block, cuts).dwells
+    assert (dwell["step"], dwell["start_stress_MPa"], dwell["duration_s"]) == approx((2, 300, 3600), 1e-9)
+
+
 def test_the_measured_modulus_outranks_the_given_one(analyse):
     (dwell,) = analyse(Samples().relax(300, 3600, modulus_MPa=E / 2)).dwells
     assert dwell["creep_strain"] == approx(dwell["relaxation_MPa"] / (E / 2))
