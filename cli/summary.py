@@ -75,8 +75,8 @@ def _rows_by_step(view: View, key: str, items: list[dict[str, Any]]) -> list[tup
         )
         for item in items[:_MOST_ITEMS]
     ]
-    more = f"the first {_MOST_ITEMS}" * (len(items) > _MOST_ITEMS)
-    return [(_label(view, key), more), *rows] if rows else []
+    heading = f"the first {_MOST_ITEMS} steps:" if len(items) > _MOST_ITEMS else "by step:"
+    return [(_label(view, key), heading), *rows] if rows else []
 
 
 def _label(view: View, key: str) -> str:

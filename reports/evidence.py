@@ -11,7 +11,7 @@ import numpy as np
 from dogbone.analysis.blocks import Block, join, length, take
 from dogbone.analysis.extremes import thin
 from dogbone.daq.base import document
-from dogbone.daq.base.channels import PULLING, UNDER_LOAD
+from dogbone.daq.base.channels import PULLING, STEP, UNDER_LOAD
 from dogbone.daq.base.errors import InputError
 from dogbone.daq.base.quantities import HALF_LIFE
 from dogbone.daq.kinds.registry import recorded_test
@@ -186,7 +186,7 @@ class Evidence:
     def under_test(self) -> Block:
         """The samples of the test proper, without heating, checks and cooling. Empty if it never began."""
         times, ranges = self.times, self.record.fact("ranges", {})
-        mark = next((name for name in _MARKS if name in ranges and not self.has_steps), "")
+        mark = next((name for name in ((STEP,) if self.has_steps else _MARKS) if name in ranges), "")
         start_s, end_s = times or (None, None)
         if self.commanded and not times and not mark:
             return {}
@@ -207,7 +207,7 @@ class Evidence:
         if (key := (start_s, end_s, where)) not in self._stretches:
             blocks = self.samples(start_s, end_s)
             if where:
-                blocks = (take(block, block[where] == 1) for block in blocks if where in block)
+                blocks = (take(block, block[where] > 0) for block in blocks if where in block)
             self._stretches[key] = reduced(blocks, self._channels)
         return self._stretches[key]
 

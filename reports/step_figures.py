@@ -21,6 +21,7 @@ from dogbone.reports.words import value
 Item = TypeVar("Item")
 
 _MOST_CYCLE_STEPS, _MOST_DWELLS = 8, 6  # that get a figure of their own; the dwells are counted by mode
+_PARTS = 12  # of a dwell, each with one rate; from point to point, a low rate is lost in the noise
 _POINTS: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 5, "color": COLOURS[0], "zorder": 3}
 
 
@@ -83,26 +84,51 @@ def draw_dwells(evidence: Evidence, gallery: Gallery) -> None:
     A rest at zero force gets none.
     """
     dwells = [row for row in step_queries.dwells(evidence.record) if not step_queries.is_rest(row)]
-    for keeps_force, title, y in ((False, "Relaxation", "stress_MPa"), (True, "Creep", "creep_strain")):
-        every = [row for row in dwells if (row.get("force_controlled") == 1) == keeps_force]
-        chosen = _spread(every, _MOST_DWELLS)
-        curves = {row["step"]: step_queries.dwell_curve(evidence.record, int(row["step"])) for row in chosen}
-        for row in chosen:
-            with gallery.chart(_title(title, evidence, row["step"])) as chart:
-                chart.line(curves[row["step"]], "dwell_time_s", y, marker="")
-                chart.caption = _conditions(row, keeps_force)
-        together = (
-            ("Creep rates", "y", "creep_rate_per_h") if keeps_force else ("Relaxation, by log time", "x", y)
+    creeping = [row for row in dwells if row.get("force_controlled") == 1]
+    relaxing = [row for row in dwells if row.get("force_controlled") != 1]
+    curves = _draw_each(evidence, gallery, relaxing, "Relaxation", "start_strain", "stress_MPa")
+    with gallery.chart("Relaxation, by log time", "x") as chart:
+        for text, curve in curves.items():
+            chart.line(curve, "dwell_time_s", "stress_MPa", label=text, marker="")
+        chart.caption = _left_out(len(curves), len(relaxing), "relaxations")
+    curves = _draw_each(evidence, gallery, creeping, "Creep", "start_stress_MPa", "creep_strain")
+    with gallery.chart("Creep rates", "y") as chart:
+        for text, curve in curves.items():
+            chart.line(_rates(curve), "dwell_time_s", "creep_rate_per_h", label=text)
+        chart.caption = (
+            f"Each point is the slope of the curve over one of {_PARTS} equal parts of the dwell. "
         )
-        with gallery.chart(*together[:2]) as chart:
-            for number, curve in curves.items():
-                text = label(f"step {step_label(evidence, number)}"[:24])
-                chart.line(curve, "dwell_time_s", together[2], label=text, marker="")
-            chart.caption = _left_out(len(chosen), len(every), "dwells of this sort")
+        chart.caption += _left_out(len(curves), len(creeping), "creep dwells")
 
 
-def _conditions(dwell: step_queries.Row, keeps_force: bool) -> str:
-    kept = ("start_stress_MPa" if keeps_force else "start_strain", "temperature_C")
+def _rates(curve: Block) -> Block:
+    """Return the least-squares slope of the creep strain in each equal part of a dwell."""
+    if not {"dwell_time_s", "creep_strain"} <= curve.keys():
+        return {}
+    known = np.isfinite(curve["dwell_time_s"] + curve["creep_strain"])
+    times, strains = curve["dwell_time_s"][known], curve["creep_strain"][known]
+    parts = np.digitize(times, np.linspace(0, times.max(initial=0), _PARTS + 1)[1:-1])
+    enough = [rows for rows in (parts == part for part in range(_PARTS)) if len(np.unique(times[rows])) > 1]
+    slopes = [np.cov(times[rows], strains[rows])[0, 1] / times[rows].var(ddof=1) for rows in enough]
+    middles = [times[rows].mean() for rows in enough]
+    return {"dwell_time_s": np.array(middles), "creep_rate_per_h": 3600 * np.array(slopes)} if enough else {}
+
+
+def _draw_each(
+    evidence: Evidence, gallery: Gallery, dwells: list[step_queries.Row], title: str, kept: str, y: str
+) -> dict[str, Block]:
+    """Add a figure for each dwell, or for a few of many. Return their curves by their names in a legend."""
+    curves = {}
+    for row in _spread(dwells, _MOST_DWELLS):
+        curve = step_queries.dwell_curve(evidence.record, int(row["step"]))
+        curves[label(f"step {step_label(evidence, row['step'])}"[:24])] = curve
+        with gallery.chart(_title(title, evidence, row["step"])) as chart:
+            chart.line(curve, "dwell_time_s", y, marker="")
+            chart.caption = _conditions(row, (kept, "temperature_C"))
+    return curves
+
+
+def _conditions(dwell: step_queries.Row, kept: Sequence[str]) -> str:
     levels = " and ".join(value(key, dwell[key]) for key in kept if dwell.get(key) is not None)
     return f"At {levels}." * bool(levels) + " The dwell was interrupted." * bool(dwell.get("interruptions"))
 

@@ -6,6 +6,7 @@ from typing import TypeVar
 from dogbone.daq.base.text import clock, one_line, span
 from dogbone.daq.record import step_queries
 from dogbone.daq.record.step_queries import CycleStep, Row
+from dogbone.reports.conditions import as_written
 from dogbone.reports.content import Section, Table
 from dogbone.reports.evidence import Evidence
 from dogbone.reports.words import name, value
@@ -55,12 +56,12 @@ def _steps(evidence: Evidence) -> Table:
         start_s, end_s = step["start_s"], step["end_s"]
         return [
             str(step["number"]),
-            ": ".join(dict.fromkeys(one_line(step[key])[:60] for key in ("do", "name") if step[key])),
+            ":\xa0".join(dict.fromkeys(one_line(step[key])[:60] for key in ("do", "name") if step[key])),
             step["mode"] or "",
             "" if start_s is None else clock(start_s),
             "" if None in (start_s, end_s) else span(end_s - start_s).replace(" ", "\xa0"),
             *(value(channel, step[f"last_{channel}"]) for channel in channels),
-            one_line(step["ended_by"] or "not ended"),
+            as_written(one_line(step["ended_by"] or "not ended")),
         ]
 
     head = [
@@ -69,7 +70,7 @@ def _steps(evidence: Evidence) -> Table:
         "Control",
         "Began",
         "Lasted",
-        *(f"{name(c)} at its end" for c in channels),
+        *(f"Last {name(c).lower()}" for c in channels),
         "Ended by",
     ]
     return Table(_bounded(steps, cells, "steps"), head, numbers=[0, *range(3, len(head) - 1)], compact=True)

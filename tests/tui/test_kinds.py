@@ -51,7 +51,7 @@ SCREENS = {
 
 
 def test_every_kind_has_a_screen_of_its_own():
-    assert set(SCREENS) == set(kinds())
+    assert {*SCREENS, "procedure"} == set(kinds())  # a procedure has test_procedures.py
     assert View() not in [kind_named(kind).view for kind in kinds()]
 
 

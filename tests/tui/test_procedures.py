@@ -6,11 +6,14 @@ import numpy as np
 import pytest
 
 from dogbone.analysis.blocks import join
+from dogbone.api import running
 from dogbone.cli.summary import show_summary
 from dogbone.daq.kinds.fatigue.analysis import FatigueStop
 from dogbone.daq.kinds.procedure.analysis import ProcedureAnalysis
 from dogbone.daq.kinds.procedure.view import VIEW
+from dogbone.daq.kinds.registry import parse_test
 from dogbone.daq.record import Record, Recorder
+from dogbone.daq.replay import replay
 from dogbone.daq.spec.sections import Bar
 from dogbone.daq.spec.stored_view import to_fact
 from dogbone.reports import single
@@ -69,7 +72,7 @@ def creeping(force_kN=10.0, seconds=600):
     )
 
 
-def write(recorder, steps, running=False):
+def write(recorder, steps, live=False):
     start_s, cycles, blocks = 0.0, 0, []
     for number, (do, mode, interval_s, block) in enumerate(steps, 1):
         count = len(block["strain"])
@@ -83,14 +86,14 @@ def write(recorder, steps, running=False):
             cycles = block["cycle"][-1]
         row = {"number": number, "name": "<b>relax" if (do, mode) == ("dwell", "strain") else do, "do": do}
         row["start_s"], start_s = start_s, start_s + interval_s * count
-        if not (running and number == len(steps)):
+        if not (live and number == len(steps)):
             row |= {"mode": mode, "end_s": start_s, "ended_by": "time", "last_strain": block["strain"][-1]}
         recorder.put_step(row)
         blocks.append(block)
     analysis = ProcedureAnalysis(Bar(area=AREA_MM2, modulus=MODULUS_MPA), FatigueStop())
     recorder.add_samples("samples", join(blocks))
     recorder.add_findings(analysis.feed("samples", join(blocks)))
-    if not running:
+    if not live:
         recorder.add_findings(analysis.finish())
         recorder.set(status="finished")
 
@@ -138,6 +141,7 @@ def test_a_dwell_at_constant_force_gets_its_creep_curve_and_a_rest_gets_none(rep
     minutes, percent = reported[1]["creep-in-step-5"].lines[0].get_xydata().T
     assert percent == pytest.approx(100 * CREEP_PER_S * 60 * minutes)
     assert [line.get_label() for line in reported[1]["creep-rates"].lines] == ["step 5"]
+    assert reported[1]["creep-rates"].lines[0].get_ydata() == pytest.approx([3600 * CREEP_PER_S] * 12)
     assert [row[0] for row in reported[2]["Dwells"].rows] == ["4, <b>relax", "5", "6"]
 
 
@@ -205,7 +209,7 @@ def test_the_screen_suits_the_step_of_each_moment(finished, time_s, axes, bar, r
 
 
 def test_a_running_step_shows_its_progress_and_the_end_shows_the_outcome(tmp_path, finished, watching):
-    async def running(user):
+    async def under_way(user):
         await user.sees("RUNNING", "Step 2: <b>relax", "40 %, 10 min", "In this step, min")
 
     async def over(user):
@@ -214,11 +218,11 @@ def test_a_running_step_shows_its_progress_and_the_end_shows_the_outcome(tmp_pat
         assert float(user.readings["Last creep, %"]) == pytest.approx(100 * CREEP_PER_S * 600, abs=1e-3)
 
     with recorder_at(tmp_path / "a.db") as recorder:
-        write(recorder, [cycling(400), relaxing()], running=True)
+        write(recorder, [cycling(400), relaxing()], live=True)
         recorder.set(live={"time_s": 630.0, "step": "relax", "step_number": 2, "step_progress": 0.4})
         recorder.flush()
         recorder.wait()
-        watching(tmp_path / "a.db", running)
+        watching(tmp_path / "a.db", under_way)
         assert "relaxation-in-step-2-b-relax" in report_of(tmp_path / "a.db")[1]
     watching(finished, over)
 
@@ -229,3 +233,23 @@ def test_the_summary_gives_a_line_to_each_dwell(finished, capsys):
     words = capsys.readouterr().out
     assert re.search(r"(?m)^  step 4 +duration 10 min, stress at the start 300 MPa", words)
     assert not re.search("(?m)^half life", words)
+
+
+def test_a_run_and_its_replay_get_the_same_figures_and_steps(tmp_path):
+    test = parse_test("""kind = "procedure"
+        specimen = { diameter = "6 mm", gauge_length = "12 mm" }
+        limits = { force = ["-30 kN", "30 kN"], strain = ["-2 %", "2 %"], displacement = ["-5 mm", "5 mm"] }
+        steps = [
+            { do = "cycle", strain_range = ["0.8 %", "1.2 %"], frequency = "0.5 Hz", cycles = 3 },
+            { do = "ramp", strain = "0.5 %", time = "2 s" },
+            { do = "dwell", time = "10 s" },
+            { do = "ramp", stress = "300 MPa", time = "2 s" },
+            { do = "dwell", time = "10 s" },
+        ]""")
+    running.run(test, "sim", tmp_path / "a.db")
+    replay(tmp_path / "a.db", out=tmp_path / "b.db")
+    (_, figures, tables), (_, again, tables_again) = (report_of(tmp_path / name) for name in ("a.db", "b.db"))
+    wanted = {"cyclic-stress-strain-curve", "loops-in-step-2", "relaxation-in-step-4", "creep-in-step-6"}
+    assert wanted <= figures.keys() == again.keys()
+    assert [row[1] for row in tables["Steps"].rows] == ["cycle", "cycle", "ramp", "dwell", "ramp", "dwell"]
+    assert tables["Steps"] == tables_again["Steps"]
