@@ -6,7 +6,6 @@ import tomllib
 from dataclasses import dataclass, field
 from importlib import resources
 
-from dogbone.daq.kinds.registry import kinds
 from dogbone.daq.spec.sections import Actions
 
 FURNACES = ("eurotherm-2400", "eurotherm-3200", "eurotherm-3500", "eurotherm-epc3000", "eurotherm-bisynch")
@@ -55,8 +54,9 @@ class Scenario:
 
 def draw(seed):
     rng = random.Random(seed)
-    turns = [*kinds(), *(kind for kind in kinds() if kind != "tmf")]  # which takes longest
-    kind = turns[seed % len(turns)]
+    fixed = sorted(set(_KINDS) - {"procedure"})
+    turns = [*fixed, *(kind for kind in fixed if kind != "tmf")]  # which takes longest
+    kind = "procedure" if seed % 7 == 6 else turns[seed % len(turns)]
     scenario = _KINDS[kind](rng, seed)
     tables = scenario.tables
     tables["kind"] = kind
@@ -279,7 +279,52 @@ def _fcg(rng, seed):
     return Scenario(seed, tables, peak_kN, 300, 5.0)
 
 
+def _procedure(rng, seed):
+    """Random steps, each of which may follow the one before."""
+    specimen, kN_per_MPa = _bar(rng)
+    target_C = rng.choice((None, None, 200, 600))
+    MPa, slow = (170, 5) if target_C == 600 else (400, 5 if target_C else 1)
+    peak_kN = (420 if target_C == 600 else 820) * kN_per_MPa
+    unload = {"do": "ramp", "force": "0 kN", "time": f"{10 * slow} s"}
+    pace = {"frequency": f"{1 / (24 * slow)} Hz", "cycles": 2}
+    dwell = {"name": "dwell", "do": "dwell", "time": f"{rng.choice((60, 100)) * slow} s"}
+    to_stress = {"do": "ramp", "stress": f"{MPa} MPa", "rate": f"{MPa / 20 / slow} MPa/s"}
+    pieces = [
+        [{"do": "cycle", "strain_range": ["0.8 %", "1 %"], **pace}],
+        [
+            {"do": "cycle", "strain_range": "0.8 %", **pace},
+            unload,
+            {"do": "cycle", "stress_range": f"{2 * MPa} MPa", **pace},
+        ],
+        [{"do": "cycle", "strain_range": "0.4 %", **pace}, {"do": "cycle", "strain_range": "last", **pace}],
+        [to_stress, dwell],
+        [to_stress | {"until": f"stress > {0.8 * MPa} MPa"}, {"do": "ask", "text": "Look at it"}, dwell],
+        [unload, {"do": "zero"}, {"do": "output", "output": "lamp", "on": True}],
+        [unload, {"do": "modulus"}],
+        [{"do": "ramp", "strain": "0.45 %", "time": f"{20 * slow} s"}, dwell],
+        *[[to_stress, {"do": "heat", "target": f"{(target_C or 0) - 10} degC", "soak": "30 s"}]]
+        * bool(target_C),
+    ]
+    steps = [step for piece in rng.sample(pieces, 3) for step in piece]
+    if rng.random() < 0.3:
+        steps = [{"do": "repeat", "times": 2, "steps": steps[:2]}, *steps[2:]]
+    tables = {
+        "specimen": specimen,
+        "steps": steps,
+        "acquisition": {"points_per_cycle": 24},
+        "limits": _limits(rng, peak_kN, 0.02, 2),
+        "simulation": {"frame": rng.choice(SERVOS)},
+    }
+    scenario = Scenario(seed, tables, peak_kN, 60 * slow, 24 * slow)
+    if target_C:
+        _heated(rng, tables, target_C)
+    if rng.random() < 0.25:
+        scenario.material = _brittle(300)
+    return scenario
+
+
 _KINDS = {
+    "procedure": _procedure,
     "lcf": _lcf,
     "creep-fatigue": lambda rng, seed: _lcf(rng, seed, hold=True),
     "spectrum": _spectrum,

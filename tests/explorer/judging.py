@@ -1,5 +1,7 @@
 """What must hold in every story. Each rule yields its complaints, from the simulator's own state."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from dogbone.daq.kinds.registry import plan_of
@@ -151,7 +153,7 @@ def a_wrong_weight_is_told(story):
 
 def the_cycles_are_the_simulators(story):
     scenario, last = story.scenario, story.commands[-1]
-    if not scenario.period_s or last.killed or _unheeded(story):
+    if not scenario.period_s or scenario.kind == "procedure" or last.killed or _unheeded(story):
         return
     truth = story.truth
     force = truth["force_kN"] * _in_test_proper(story) / scenario.peak_kN
@@ -167,6 +169,53 @@ def the_cycles_are_the_simulators(story):
         yield f"{counted} cycles were counted, and {made} made"
     if "cycles are done" in last.summary["reason"] and counted != story.test.stop.cycles:
         yield f"{last.summary['reason']}, but {counted} are counted"
+
+
+def a_procedure_does_each_step_once(story):
+    """In order, for its whole time or number of cycles, and at its level, however it was interrupted."""
+    if story.scenario.kind != "procedure" or _unheeded(story):
+        return
+    with Record(story.path) as record:
+        rows = record.query('SELECT number, "do", start_s, end_s, first_cycle, last_cycle FROM steps')
+    wanted, truth = list(_flat(story.scenario.tables["steps"])), story.truth
+    complete = story.commands[-1].summary["reason"] == "the procedure is complete"
+    if [row[1] for row in rows] != [step["do"] for step in wanted[: None if complete else len(rows)]]:
+        yield f"it ran {[row[1] for row in rows]}"
+        return
+    steps = [event for event in story.events if event.kind == "step"]
+    kills_s = [command.end_s for command in story.commands if command.killed]
+    for (number, do, start_s, end_s, first, last), step, before in zip(
+        rows, wanted, [{}, *wanted], strict=False
+    ):
+        if number == len(rows) and not complete:
+            break
+        if do == "cycle" and last - first != step["cycles"]:
+            yield f"step {number} made {last - first} cycles"
+        if do == "dwell":
+            spans = [
+                (one.time_s, min([after.time_s, *(s for s in kills_s if s > one.time_s)]))
+                for one, after in pairwise(steps)
+                if one.message == "dwell" and start_s <= one.time_s < end_s
+            ]
+            if abs((spent_s := sum(b - a for a, b in spans)) - float(step["time"].split()[0])) > 1:
+                yield f"step {number} dwelt for {spent_s:.1f} s"
+            if (
+                before.get("stress")
+                and "until" not in before
+                and not any(what in FAULTS for _, what, _, _ in story.upsets)
+            ):
+                kN = float(before["stress"].split()[0]) * story.test.area_mm2 / 1000
+                forces = np.interp([(a + b) / 2 for a, b in spans], truth["time_s"], truth["force_kN"])
+                if np.abs(forces - kN).max() > 0.1 * kN and not truth["broken"].any():
+                    yield f"step {number} dwelt at {forces} kN"
+
+
+def _flat(steps):
+    for step in steps:
+        if step["do"] == "repeat":
+            yield from list(_flat(step["steps"])) * step["times"]
+        else:
+            yield from [step] * (len(levels) if isinstance(levels := step.get("strain_range"), list) else 1)
 
 
 def a_sound_test_does_not_trip(story):
@@ -210,6 +259,7 @@ RULES = (
     the_time_under_load_is_the_simulators,
     a_wrong_weight_is_told,
     the_cycles_are_the_simulators,
+    a_procedure_does_each_step_once,
     a_sound_test_does_not_trip,
     the_record_lacks_under_a_second,
     a_replay_agrees,
@@ -217,7 +267,13 @@ RULES = (
 
 
 def _result_of_break(story, summary):
-    keys = {"creep": "rupture_time_h", "tensile": "fractured", "ccg": "broken", "fcg": "broken"}
+    keys = {
+        "creep": "rupture_time_h",
+        "tensile": "fractured",
+        "ccg": "broken",
+        "fcg": "broken",
+        "procedure": "failure_step",
+    }
     return summary.get(keys.get(story.scenario.kind, "failure_cycle")) is not None or summary.get("run_out")
 
 

@@ -24,7 +24,7 @@ from .drawing import FAULTS, Scenario
 
 TRUTH = ("time_s", "force_kN", "strain", "displacement_mm", "temperature_C", "broken", "heating", "tripped")
 
-MAIN = ("cycle", "creep", "pull", "follow")  # the steps of the test proper begin so
+MAIN = ("cycle", "creep", "pull", "follow", "ramp", "dwell")  # the steps of the test proper begin so
 
 _MOST_COMMANDS = 5
 _MOST_HOLDS = 4
@@ -163,7 +163,12 @@ class _Director:
         self._supervisor, self._armed, self._holds = supervisor, False, 0
         story.commands[-1].start_s, story.tick_s = clock.now(), run.rig.sensors.abilities.lead_s / 2
         story.tick_s = max(story.tick_s, run.plan.tick_s)
-        patience_s = 3 * story.scenario.lasts_s + 20_000 * bool(run.furnace) + 300 * story.tick_s + 1000
+        patience_s = (
+            (20 if story.scenario.kind == "procedure" else 3) * story.scenario.lasts_s
+            + 20_000 * bool(run.furnace)
+            + 300 * story.tick_s
+            + 1000
+        )
         self._later(patience_s, "stop")
         self._later(patience_s + 30_000, "stuck")
         if len(story.commands) > 1:

@@ -129,7 +129,7 @@ def test_a_machine_that_still_stands_tripped_is_not_resumed(warm, killed, simula
 
 def test_a_resume_in_the_cooling_after_a_fracture_does_not_test_on(warm, simulate, monkeypatch, aftermath):
     async def die(stop, _):
-        stop._run.cause = Cause("interrupted", "killed")
+        stop._run.state.revise(Cause("interrupted", "killed"))
         return True
 
     test = warm(loading=FORCE | {"frequency": "0.05 Hz"})
@@ -266,7 +266,9 @@ def test_a_frame_that_reads_no_number_counts_as_silent(lcf, simulate, monkeypatc
 
 
 def test_a_failing_derived_channel_does_not_blind_the_stop_path(lcf, simulate):
-    record = simulate(lcf(cold=True), at=when(pulled, lambda run, _: setattr(run, "derive", lambda _: 1 / 0)))
+    record = simulate(
+        lcf(cold=True), at=when(pulled, lambda run, _: setattr(run.storage, "derive", lambda _: 1 / 0))
+    )
     assert "ZeroDivisionError" in record.fact("reason")
     assert abs(record.latest(1)["force_kN"][0]) < 0.4
     assert record.fact("simulated")["servo"]["tripped"] is None

@@ -40,6 +40,7 @@ def test_a_tripped_test_is_heated_and_soaked_again_and_ramps_in_without_a_jump(l
     assert messages(record).count("soak") == 2
     assert record.fact("memory.strain_zero") == zero
     cycling = after["time_s"] < next(e.time_s for e in reversed(record.events()) if e.kind == "end")
+    cycling &= np.diff(after["time_s"], prepend=0) > 1e-3  # a change of mode gives two scans of one moment
     rates = np.abs(np.diff(after["strain"][cycling]) / np.diff(after["time_s"][cycling]))
     assert rates.max() < 1.5 * 0.01 / 60
 
