@@ -276,7 +276,8 @@ class Actuator:
                 raise Refusal(
                     f"the controller is not in {mode} control, or the command's scale is wrong: asked for "
                     f"a step of {amount(channel, asked)}, it made {amount(channel, made)}; check the mode "
-                    "line, the external command's enable, and frame.command in the rig file"
+                    "line, the external command's enable, frame.command in the rig file, and that the "
+                    "specimen is whole and gripped"
                 )
         self._verified.add(mode)
 

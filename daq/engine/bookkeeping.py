@@ -115,7 +115,7 @@ class Bookkeeper:
     def publish(self) -> None:
         run, now = self._run, self._run.now()
         step_left_s = max(0.0, run.state.step_ends_s - now) if math.isfinite(run.state.step_ends_s) else None
-        spent_s = now - run.state.step_began_s
+        spent_s = self._tree.step_elapsed_s or now - run.state.step_began_s
         self._tree.save()
         planned_s = run.plan.duration_s
         time_left_s = run.journal.results.get("time_left_s") or (

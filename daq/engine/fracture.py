@@ -17,6 +17,7 @@ _BREAK_S = 0.05  # force is lost quicker than this at fracture, and slower when 
 _PARTED_MM = 0.05  # well above the noise of an actuator's transducer
 _FAR_MM = 1.0  # and above what heating adds to a load train that has slack
 _LEAST_FREE_STRAIN = 5e-4
+_NOWHERE = (math.inf, -math.inf)
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class FractureWatch:
         self._bearing = False
         self._peak_kN = self._rise = 0.0  # of that stretch: its highest force, and the strain that made it
         self._slack_strain = math.nan  # where the force last rose through zero
-        self._free_from = math.inf  # the least strain since the force was last felt
+        self._free = _NOWHERE  # the least and the most strain since the force was last felt
 
     def scans(self, recent: Block, rows: int, mode: Mode | None, limit_mm: float) -> Fracture | None:
         """The last `rows` of `recent` are new."""
@@ -111,13 +112,13 @@ class FractureWatch:
                 if force > self._peak_kN:
                     self._peak_kN, self._rise = force, strain - self._slack_strain
                 self.borne_mm, self._margin_mm = max(travel, self.borne_mm), _PARTED_MM
-                self._free_from = math.inf
+                self._free = _NOWHERE
                 continue
             band_kN = max(0.05 * self._peak_kN, least_kN / 4)
             if force < band_kN:
                 self._bearing, self._slack_strain = False, strain
             if not abs(force) < band_kN:
-                self._free_from = math.inf
+                self._free = _NOWHERE
                 continue
             beyond_mm = travel - self.borne_mm
             gone = (
@@ -126,11 +127,11 @@ class FractureWatch:
             if (mode == "force" and asked_kN > 4 * band_kN) or pulling == 1:
                 gone = gone or beyond_mm > self._margin_mm
             if mode == "strain" and cycle > 0 and self._peak_kN:
-                self._free_from = min(self._free_from, strain)
+                self._free = low, high = min(self._free[0], strain), max(self._free[1], strain)
                 whole = 2 * band_kN * self._rise / self._peak_kN  # about what a whole specimen gives
-                gone = gone or (whole > 0 and strain - self._free_from > max(3 * whole, _LEAST_FREE_STRAIN))
+                gone = gone or (whole > 0 and high - low > max(3 * whole, _LEAST_FREE_STRAIN))
             else:
-                self._free_from = math.inf
+                self._free = _NOWHERE
             if gone and math.isnan(found_s):
                 found_s = time_s
         return None if math.isnan(found_s) else Fracture("the specimen broke: it bears no tension", found_s)

@@ -31,6 +31,11 @@ class Tree:
         count: int | None = self.root.get("count")
         return count
 
+    @property
+    def step_elapsed_s(self) -> float | None:
+        """Of the numbered step that is running, if one is."""
+        return next((self.elapsed_s(node) for node, _ in self._running if "row" in node), None)
+
     def child(self, parent: Node, key: int | str) -> Node | None:
         """Return the node of a child that is to be run; None if it has finished."""
         children = parent.setdefault("children", {})

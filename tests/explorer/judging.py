@@ -108,7 +108,8 @@ def broken_is_reported_if_and_only_if_it_is(story):
             yield f"a whole specimen is reported as {said}: {summary['reason']}"
         # What broke unseen is found only when it is next loaded.
         upset = any(command.start_s <= time_s <= command.end_s for time_s, *_ in story.upsets)
-        unseen = (upset and _blind(story, broke_s)) or _unfelt(story, command.end_s)
+        ungripped = "whole and gripped" in summary["reason"]  # it was never seen to bear a force
+        unseen = ((upset or ungripped) and _blind(story, broke_s)) or _unfelt(story, command.end_s)
         if broke_s <= command.end_s and not summary.get("broken") and not unseen:
             yield f"it broke at {broke_s:.0f} s, and is reported as {summary['status']}: {summary['reason']}"
         if summary.get("broken") and broke_s > _began_s(story) and not _result_of_break(story, summary):

@@ -46,7 +46,7 @@ class TensileAnalysis:
         self._first_mm = math.nan
         self._furthest, self._peak = -math.inf, 0.0
         self._load, self._roughness = math.nan, 0.0  # the last reading, and the sum of the steps so far
-        self._borne = 0.0  # the last load of a marked pull
+        self._borne = 0.0  # the load where a marked pull has gone furthest
         self._next_look = 100
 
     def feed(self, stream: str, block: Block) -> Findings:
@@ -108,7 +108,7 @@ class TensileAnalysis:
                 not on or ((short or slack) if self._paused else short and slack)
             )
             pulled[row] = not self._paused
-            if not self._paused:
+            if not self._paused and not short:
                 self._furthest, self._borne = max(self._furthest, travel[row]), load[row]
         return pulled
 
