@@ -66,6 +66,8 @@ class StepContext:
         state, tree = self._run.state, self._tree
         if (node := tree.child(self._node, key)) is None:
             return
+        if child.do and not child.has_children and "row" not in node:
+            state.keeps_load = False  # each step says so for itself
         tree.enter(node, child)
         try:
             ended_by = await child.run_until(StepContext(self._run, tree, node))

@@ -3,7 +3,7 @@
 import asyncio
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import or_
 from typing import Annotated, ClassVar
@@ -68,7 +68,8 @@ class Step(Settings):
 
         Raise `ValueError` if it cannot be done there.
         """
-        return self, Stand(stand.mode, math.nan, stand.temperature_C, stand.expanded, stand.cycled)
+        modes = list(self.needs(spec).spans)
+        return self, replace(stand, mode=modes[-1], level=math.nan) if modes else stand
 
     @property
     def conditions(self) -> list[Condition]:

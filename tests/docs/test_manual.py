@@ -7,6 +7,7 @@ import typer.main
 
 from dogbone.cli.main import app
 from dogbone.daq.kinds import registry as testfile
+from dogbone.daq.procedure.step import Step
 from dogbone.daq.rigs import rig
 from dogbone.drivers import registry
 from dogbone.drivers.settings import Settings
@@ -50,7 +51,10 @@ def test_every_command_and_option_is_documented_and_has_an_example():
 
 def models(model):
     for subclass in model.__subclasses__():
-        if subclass.__module__.startswith("dogbone."):
+        in_no_file = issubclass(subclass, Step) and not subclass.__module__.startswith(
+            "dogbone.daq.kinds.procedure"
+        )
+        if subclass.__module__.startswith("dogbone.") and not in_no_file:
             yield subclass
         yield from models(subclass)
 

@@ -58,5 +58,5 @@ def test_import_dogbone_gives_the_same_objects():
 
     released = [resolve_name(name) for name in NAMES]
     assert {"run", "Record", "replay", "InputError"} <= set(dir(dogbone))
-    assert all(getattr(dogbone, name) in released for name in dir(dogbone) if name != "plugins")
+    assert all(getattr(dogbone, name) in released for name in dir(dogbone))
     assert not hasattr(dogbone, "nothing")

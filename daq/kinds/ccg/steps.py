@@ -66,6 +66,7 @@ class FollowCrack(Step):
             """The analysis counts only the time in which force and heat were measured to be on."""
             return max(0.0, (duration_s or 0.0) - 3600 * float(context.results.get("time_under_load_h", 0.0)))
 
+        context.keeps_load = True
         drop.follow()
         context.begin("follow the crack", duration_s and left_s())
         await (asyncio.Event().wait() if duration_s is None else asyncio.sleep(left_s()))

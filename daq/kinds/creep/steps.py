@@ -52,6 +52,7 @@ class LetCreep(Step):
         def left_s() -> float:
             return (self.duration_s or math.inf) - 3600 * (context.results.get("time_under_load_h") or 0.0)
 
+        context.keeps_load = True
         context.begin("creep", self.duration_s and left_s())
         ends_s = context.now() + left_s()
         if context.has_frame and not context.results.get("time_under_load_h"):  # primary creep is quick

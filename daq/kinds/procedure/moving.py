@@ -63,8 +63,11 @@ class RestoreLevel(Step):
 def take_up_load(context: Context, *, steady: bool) -> None:
     """Say that a step begins to load the specimen, and whether a hold is to leave that load on."""
     context.keeps_load = context.specimen.loaded = steady
+    frame = context.frame
     if not steady:
         context.specimen.expanded = context.interlocks.awaits_zero = False
+    elif frame.mode == "force" or (frame.mode and not frame.unloaded):  # a plug-in's step may have moved it
+        context.specimen.level = (frame.mode, 0.0 if frame.unloaded else frame.level)
 
 
 def unzeroed(stand: Stand, mode: Mode) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ from dogbone.daq.procedure.heating import heating_needs, reach_and_soak
 from dogbone.daq.procedure.loading import unload
 from dogbone.daq.procedure.preparing import checked_modulus, zero_strain
 from dogbone.daq.procedure.progress import Progress
+from dogbone.daq.procedure.refusal import Refusal
 from dogbone.daq.procedure.step import Stand, Step
 from dogbone.daq.spec.needs import Needs
 from dogbone.daq.spec.sections import Bar, Stress, Temperature
@@ -47,6 +48,10 @@ class Heat(Step, Temperature):
         specimen, keys = context.specimen, set(Temperature.model_fields)
         if specimen.temperature == (wanted := self.model_dump(include=keys)) and specimen.soaked:
             return "soak"  # also if that was done on the way back in
+        if context.frame.mode != "force" and context.frame.can("force"):
+            raise Refusal(
+                f"a heat step comes in {context.frame.mode} control, where expansion would become stress"
+            )
         take_up_load(context, steady=True)
         specimen.soaked, specimen.temperature = False, wanted
         specimen.expanded = context.interlocks.awaits_zero = True
@@ -117,9 +122,6 @@ class Output(Step):
     output: Name
     on: bool = Field(strict=True)
 
-    def placed(self, stand: Stand, spec: Test) -> tuple[Step, Stand]:
-        return self, stand
-
     def needs(self, spec: Test) -> Needs:
         doing = f"switch {self.output} {'on' if self.on else 'off'}"
         return Needs(steps=((described(self, doing), 0.0),), outputs=(self.output,))
@@ -154,9 +156,6 @@ class Ask(Step):
     do = "ask"
 
     text: str = Field(min_length=1, max_length=500)
-
-    def placed(self, stand: Stand, spec: Test) -> tuple[Step, Stand]:
-        return self, stand
 
     def needs(self, spec: Test) -> Needs:
         return Needs(steps=((described(self, f"ask: {self.text}"), None),))
