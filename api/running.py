@@ -165,7 +165,7 @@ def _hooks(hooks: Hooks | None, bench: Bench | None, seed: int, operator: Sequen
         given.on_start(supervisor)
 
     return replace(
-        given, on_start=on_start, hands=bench.hands, simulated=lambda: {"seed": seed, **bench.state()}
+        given, on_start=on_start, hands=bench.answer_prompt, simulated=lambda: {"seed": seed, **bench.state()}
     )
 
 
@@ -187,7 +187,7 @@ def _on(
         if saved:
             bench.restore(saved)
             bench.since_s = saved["time_s"] + _SIMULATED_GAP_S
-            bench.mend()
+            bench.clear_faults()
         set_faults(bench, faults)
         return await work(Rig(bench.rig_file, bench.links(log)), bench)
 

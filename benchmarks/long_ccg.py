@@ -61,7 +61,9 @@ async def accuracy(path: Path, dcpd: dict[str, Any], seed: int) -> None:
             await asyncio.sleep(60)
 
     watching = asyncio.create_task(watch())
-    await session.start(test, Rig(bench.rig_file, bench.links()), path, session.Hooks(hands=bench.hands))
+    await session.start(
+        test, Rig(bench.rig_file, bench.links()), path, session.Hooks(hands=bench.answer_prompt)
+    )
     watching.cancel()
     with Record(path) as record:
         cracks, law = record.table("cracks"), record.summary()["growth_law"]

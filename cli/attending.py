@@ -20,7 +20,7 @@ from dogbone.cli.summary import show_summary
 from dogbone.daq.base.channels import amount
 from dogbone.daq.base.errors import InputError
 from dogbone.daq.base.process import has_terminal
-from dogbone.daq.base.text import clock, quoted
+from dogbone.daq.base.text import format_clock, quoted
 from dogbone.daq.engine.run import Run
 from dogbone.daq.record import Record
 from dogbone.daq.record.reader import LIVE
@@ -166,4 +166,4 @@ def _state(run: Run) -> str:
 
 
 def _line(time_s: float, text: str) -> str:
-    return f"{clock(time_s):>10}  {text}"
+    return f"{format_clock(time_s):>10}  {text}"

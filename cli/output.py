@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from dogbone.daq.base.text import known, printable
+from dogbone.daq.base.text import nan_to_none, printable
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
@@ -25,4 +25,4 @@ def tell(text: str) -> None:
 
 
 def show_json(value: object) -> None:
-    print(json.dumps(known(value), indent=2, allow_nan=False), flush=True)
+    print(json.dumps(nan_to_none(value), indent=2, allow_nan=False), flush=True)

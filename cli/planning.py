@@ -3,7 +3,7 @@
 import math
 
 from dogbone.daq.base.channels import amount, label
-from dogbone.daq.base.text import span
+from dogbone.daq.base.text import format_duration
 from dogbone.daq.kinds.registry import kind_named, plan_of
 from dogbone.daq.record import Record
 from dogbone.daq.session import Probe, last_time_s
@@ -16,11 +16,11 @@ def describe(test: Test, probe: Probe | None, warnings: list[str] | None = None)
     lines = [f"{test.kind}: {test.name}" if test.name else test.kind, "", "Plan"]
     width = max(len(step) for step, _ in plan.steps)
     lines += [
-        f"  {step:<{width}}  {'until it ends' if s is None else span(s) * bool(s)}".rstrip()
+        f"  {step:<{width}}  {'until it ends' if s is None else format_duration(s) * bool(s)}".rstrip()
         for step, s in plan.steps
     ]
     if plan.duration_s is not None:
-        lines.append(f"  {'in all, at most':<{width}}  {span(plan.duration_s)}")
+        lines.append(f"  {'in all, at most':<{width}}  {format_duration(plan.duration_s)}")
     lines.append("")
     for mode, ends in plan.spans.items():
         if ends[0] != ends[1]:
@@ -37,7 +37,7 @@ def describe(test: Test, probe: Probe | None, warnings: list[str] | None = None)
 def compare(record: Record, probe: Probe) -> str:
     """The rig's state beside the last recorded one."""
     live, zero = record.fact("live", {}), record.fact("memory.strain_zero", 0.0)
-    where = f"{span(last_time_s(record))} into the test" + (
+    where = f"{format_duration(last_time_s(record))} into the test" + (
         f", in cycle {live['cycle']}" if live.get("cycle") else ""
     )
     reason = f": {record.fact('reason')}" if record.fact("reason") else ""

@@ -18,8 +18,8 @@ from dogbone.cli.progress import progress_bar
 from dogbone.cli.summary import show_summary
 from dogbone.daq.base.channels import amount
 from dogbone.daq.base.errors import InputError
-from dogbone.daq.base.process import handling
-from dogbone.daq.base.text import span
+from dogbone.daq.base.process import handling_signals
+from dogbone.daq.base.text import format_duration
 from dogbone.daq.formats.columns import CHANNELS
 from dogbone.daq.formats.source import NoTableError
 from dogbone.daq.replay import Replay
@@ -100,7 +100,7 @@ def _announce(event: Event) -> None:
 
 def _stopped_by_signals(replay: Replay) -> AbstractContextManager[None]:
     """Ctrl-C ends the replay in good order, with its summary."""
-    return handling(dict.fromkeys(("SIGINT", "SIGTERM"), lambda *_: replay.stop(_INTERRUPTED)))
+    return handling_signals(dict.fromkeys(("SIGINT", "SIGTERM"), lambda *_: replay.stop(_INTERRUPTED)))
 
 
 def on_screen(replay: Replay, how: Manner) -> Summary:
@@ -194,7 +194,7 @@ def _table(rows: list[Summary]) -> str:
             continue
         cells = (
             row["kind"],
-            row["duration_s"] and span(row["duration_s"]),
+            row["duration_s"] and format_duration(row["duration_s"]),
             row["cycles"],
             row["failure_cycle"],
             row["crack_mm"] and amount("crack_mm", row["crack_mm"]),

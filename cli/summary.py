@@ -8,7 +8,7 @@ from typing import Any
 
 from dogbone.cli.output import show, show_json
 from dogbone.daq.base.quantities import uncapitalised
-from dogbone.daq.base.text import span
+from dogbone.daq.base.text import format_duration
 from dogbone.daq.kinds.views import view_of
 from dogbone.daq.spec.view import View
 
@@ -31,7 +31,7 @@ def show_summary(summary: dict[str, Any], as_json: bool = False) -> None:
         ("status", ": ".join(filter(None, (summary["status"], None if by_rule else summary["reason"]))))
     )
     if summary["duration_s"] is not None:
-        rows.append(("duration", span(summary["duration_s"])))
+        rows.append(("duration", format_duration(summary["duration_s"])))
     if summary["failure_cycle"]:
         rows.append(("life", f"{summary['failure_cycle']} cycles: {summary['failure_rule']}"))
     elif summary["cycles"] and summary["failure_rule"]:

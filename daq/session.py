@@ -12,7 +12,7 @@ from typing import Any
 
 from dogbone.analysis.blocks import length
 from dogbone.daq.base.errors import InputError
-from dogbone.daq.base.text import span
+from dogbone.daq.base.text import format_duration
 from dogbone.daq.engine.disk import refuse_full_disk
 from dogbone.daq.engine.run import Hands, Run
 from dogbone.daq.engine.supervisor import Supervisor
@@ -130,7 +130,9 @@ async def resume(test: Test, rig: Rig, record: Record, hooks: Hooks) -> None:
             recorder.keep_rows({table: counts[table] for table in {*record.result_tables, *counts}})
             recorder.set(status="running", reason=None, **_facts_of_rig(rig, probe))
             run.journal.on_event = hooks.on_event
-            run.journal.event("gap", f"resumed {span(run.now() - last_s)} after the test was {was}")
+            run.journal.event(
+                "gap", f"resumed {format_duration(run.now() - last_s)} after the test was {was}"
+            )
             await _conduct(run, probe, hooks)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from dogbone.daq.base.quantities import HALF_LIFE, finite
-from dogbone.daq.base.text import clock, sentence, span
+from dogbone.daq.base.text import format_clock, format_duration, sentence
 from dogbone.daq.record import queries
 from dogbone.daq.record.reader import LIVE
 from dogbone.reports import cracks, step_tables, tolerances
@@ -111,7 +111,7 @@ def _results(evidence: Evidence) -> Iterator[tuple[str, str]]:
         yield "Final crack by potential", value("_mm", found["predicted_mm"])
         yield "Final crack on the fracture surface", value("_mm", found["measured_mm"])
     if summary["duration_s"]:
-        yield "Length of the record", span(summary["duration_s"])
+        yield "Length of the record", format_duration(summary["duration_s"])
 
 
 def _landmarks(evidence: Evidence) -> Table:
@@ -160,7 +160,7 @@ def _events(evidence: Evidence, kinds: list[str]) -> Table:
             found.append((row + 0.5, time_s, kind, f"… and {more} more, in the record's events table"))
     said = {message for _, _, kind, message in found if kind != "end"}
     rows = [
-        ("" if time_s is None or not 0 <= time_s < math.inf else clock(time_s), kind, message)
+        ("" if time_s is None or not 0 <= time_s < math.inf else format_clock(time_s), kind, message)
         for _, time_s, kind, message in sorted(found, key=lambda row: (row[1] or 0, row[0]))
         if kind != "end" or message not in said
     ]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-from dogbone.daq.base.text import clock, one_line, span
+from dogbone.daq.base.text import format_clock, format_duration, one_line
 from dogbone.daq.record import step_queries
 from dogbone.daq.record.step_queries import CycleStep, Row
 from dogbone.reports.conditions import as_written
@@ -58,8 +58,8 @@ def _steps(evidence: Evidence) -> Table:
             str(step["number"]),
             ":\xa0".join(dict.fromkeys(one_line(step[key])[:60] for key in ("do", "name") if step[key])),
             step["mode"] or "",
-            "" if start_s is None else clock(start_s),
-            "" if None in (start_s, end_s) else span(end_s - start_s).replace(" ", "\xa0"),
+            "" if start_s is None else format_clock(start_s),
+            "" if None in (start_s, end_s) else format_duration(end_s - start_s).replace(" ", "\xa0"),
             *(value(channel, step[f"last_{channel}"]) for channel in channels),
             as_written(one_line(step["ended_by"] or "not ended")),
         ]

@@ -8,7 +8,7 @@ from textual.containers import Grid, Horizontal, Vertical
 from textual.geometry import Size
 from textual.widgets import Static
 
-from dogbone.daq.base.text import clock, one_line, quoted, sentence, span
+from dogbone.daq.base.text import format_clock, format_duration, one_line, quoted, sentence
 from dogbone.tui.drawing import Line
 from dogbone.tui.gauges import Gauge
 from dogbone.tui.panels import Banner, Bar, Chart, Lines, Log, Tile, mark
@@ -113,11 +113,11 @@ def _step(state: State) -> str:
     left_s = state.step_left_s
     if not (left_s and state.step) or left_s > 0.99 * (state.time_left_s or math.inf):
         return one_line(state.step)
-    return f"{one_line(state.step)}, {span(round(left_s))} more"
+    return f"{one_line(state.step)}, {format_duration(round(left_s))} more"
 
 
 def _times(state: State) -> list[str]:
-    times = [] if state.time_s is None else [f"{clock(state.time_s)} elapsed"]
+    times = [] if state.time_s is None else [f"{format_clock(state.time_s)} elapsed"]
     return times if state.time_left_s is None else [*times, f"{state.time_left} left"]
 
 
@@ -145,7 +145,7 @@ def _place(snapshot: Snapshot, playback: Playback) -> Gauge:
     share = (position - line.start) / (line.end - line.start) if line.end > line.start else 0.0
     pace = f"{playback.pace(line):.10g}"
     if line.channel == "time_s":
-        return Gauge(f"Speed {pace}×", share, f"{clock(position)} of {clock(line.end)}")
+        return Gauge(f"Speed {pace}×", share, f"{format_clock(position)} of {format_clock(line.end)}")
     return Gauge(f"{pace} cycles/s", share, f"cycle {position:.0f} of {line.end:.0f}")
 
 
@@ -156,7 +156,9 @@ def _instruments(snapshot: Snapshot, state: State) -> list[tuple[Line, Line]]:
         left = [(f"{one_line(role):<11} ", "plain"), (one_line(identity), "label")]
         role = role if role in state.health else role.partition(".")[0]  # a part shares its whole's health
         what = state.health.get(role) if state.live and state.silent_s is None else None
-        age = "" if ages.get(role) is None or ages[role] < 2 else f", {span(round(ages[role]))} ago"
+        age = (
+            "" if ages.get(role) is None or ages[role] < 2 else f", {format_duration(round(ages[role]))} ago"
+        )
         sign = ("✓ ok", "well") if what == "ok" else ("✖ fault", "limit")
         lines.append((left, [(sign[0] + age, sign[1])] if what else []))
     return lines

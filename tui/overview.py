@@ -13,7 +13,7 @@ from textual.widgets import DataTable, Footer
 
 from dogbone.daq.base.errors import InputError
 from dogbone.daq.base.quantities import finite
-from dogbone.daq.base.text import one_line, span
+from dogbone.daq.base.text import format_duration, one_line
 from dogbone.tui.panels import Banner, Lines, clipped, mark
 from dogbone.tui.screen import RecordScreen
 from dogbone.tui.state import MOODS, SIGNS, Mood, State
@@ -117,7 +117,7 @@ class Overview(Screen[None]):
             "Kind": state.kind,
             "Progress": state.progress,
             "°C": "" if heat is None else f"{heat:.0f}",
-            "Elapsed": "" if state.time_s is None else span(round(state.time_s)),
+            "Elapsed": "" if state.time_s is None else format_duration(round(state.time_s)),
             "Left": state.time_left,
             "Now": state.remark or state.step,
         }

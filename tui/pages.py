@@ -10,7 +10,7 @@ from textual.binding import Binding, BindingType
 
 from dogbone.daq.base.channels import amount, label
 from dogbone.daq.base.quantities import uncapitalised
-from dogbone.daq.base.text import clock, one_line, span
+from dogbone.daq.base.text import format_clock, format_duration, one_line
 from dogbone.daq.spec.findings import Event
 from dogbone.daq.spec.view import View
 
@@ -33,7 +33,7 @@ def events(log: list[Event], width: int) -> Text:
     """Return the page of events, as wrapped text: a table of hundreds of rows is slow to lay out."""
     text = Text()
     for event in log:
-        time, kind = f"{clock(event.time_s):>10}  ", f"{one_line(event.kind)[:10]:<11}"
+        time, kind = f"{format_clock(event.time_s):>10}  ", f"{one_line(event.kind)[:10]:<11}"
         lines = textwrap.wrap(one_line(event.message), max(width - len(time + kind), 10))
         text.append(time, "dim").append(kind, "bold")
         text.append(("\n" + " " * len(time + kind)).join(lines) + "\n")
@@ -65,7 +65,9 @@ def details(facts: Mapping[str, Any], view: View) -> Table:
             for name, ends in facts.get("limits", {}).items()
             if ends and ends != [None, None]
         ],
-        "Plan": [(span(seconds) if seconds else "", step) for step, seconds in facts.get("plan", [])],
+        "Plan": [
+            (format_duration(seconds) if seconds else "", step) for step, seconds in facts.get("plan", [])
+        ],
     }
     grid = _grid([])
     for title, rows in sections.items():

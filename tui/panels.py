@@ -10,7 +10,7 @@ from textual.renderables.digits import Digits
 from textual.strip import Strip
 from textual.widget import Widget
 
-from dogbone.daq.base.text import clock, one_line
+from dogbone.daq.base.text import format_clock, one_line
 from dogbone.daq.spec.findings import Event
 from dogbone.tui.drawing import Figure, Line, draw
 from dogbone.tui.gauges import Gauge, Reading
@@ -155,7 +155,7 @@ class Log(Panel[list[Event]]):
         return [
             spread(
                 [
-                    (f"{clock(event.time_s):>9}  ", "label"),
+                    (f"{format_clock(event.time_s):>9}  ", "label"),
                     (f"{one_line(event.kind):<11}", EVENT_INKS.get(event.kind, "label")),
                     (one_line(event.message), "plain"),
                 ],

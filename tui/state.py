@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from dogbone.daq.base.quantities import finite, quantity
-from dogbone.daq.base.text import one_line, span
+from dogbone.daq.base.text import format_duration, one_line
 from dogbone.daq.record.reader import LIVE, latest_readings
 
 Mood = Literal["bad", "wary", "well", "calm"]
@@ -63,7 +63,7 @@ class State:
     def remark(self) -> str:
         """The reason for the verdict: the alarm, the prompt, the faults, or why the test ended."""
         if self.live and self.silent_s is not None:
-            return f"Nothing new for {span(round(self.silent_s))}: the readings are old"
+            return f"Nothing new for {format_duration(round(self.silent_s))}: the readings are old"
         if self.live:
             return self.alarm or self.prompt or "; ".join(self.faults)
         return self.reason
@@ -72,7 +72,7 @@ class State:
     def time_left(self) -> str:
         if self.time_left_s is None:
             return ""
-        return f"{'≈' if self.estimated else '≤'} {span(round(self.time_left_s))}"
+        return f"{'≈' if self.estimated else '≤'} {format_duration(round(self.time_left_s))}"
 
     @property
     def progress(self) -> str:

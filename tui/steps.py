@@ -5,7 +5,7 @@ from typing import Any
 
 from dogbone.daq.base.channels import COMMAND, DWELLING
 from dogbone.daq.base.quantities import finite
-from dogbone.daq.base.text import one_line, span
+from dogbone.daq.base.text import format_duration, one_line
 from dogbone.daq.spec.view import Activity
 from dogbone.tui.gauges import Gauge
 from dogbone.tui.moment import Moment
@@ -41,7 +41,7 @@ def step_gauge(moment: Moment, live: Mapping[str, Any]) -> Gauge | None:
             before, float(is_done), f"{'ended: ' * is_done}{one_line(step['ended_by'])[:_LONGEST_NAME]}"
         )
     share = finite(live.get("step_progress")) if end_s is None else spent_s / (end_s - step["start_s"])
-    spent = span(round(spent_s))
+    spent = format_duration(round(spent_s))
     return (
         Gauge(before, 0, f"for {spent}")
         if share is None

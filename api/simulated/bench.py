@@ -113,20 +113,20 @@ class Bench:
                     plug.table[plug.key] = address
             yield self.rig_file
 
-    def hands(self, action: str, value: Any) -> None:
+    def answer_prompt(self, action: str, value: Any) -> None:
         """Do what a prompt asks of the operator: change the control mode, or hang a weight."""
         if action == "mode":
             self.servo.select(value)
         elif action == "weight":
             self._asked_kN = value
-            self.weigh(self._share)
+            self.set_weight_share(self._share)
 
-    def weigh(self, share: float) -> None:
+    def set_weight_share(self, share: float) -> None:
         """From now on this share of a dead weight hangs, or is hung when it is asked for."""
         self._share = share
         self.servo.hang(share * self._asked_kN)
 
-    def mend(self) -> None:
+    def clear_faults(self) -> None:
         """What an operator does before a resume: clears a trip, and puts right what had failed."""
         if not self.servo.dead_weight:
             self.servo.reset()

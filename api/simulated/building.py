@@ -109,4 +109,4 @@ def _bar(test: Test, rng: np.random.Generator) -> Bar:
     except ValueError as error:
         raise test.error(f"simulation.material: {error}") from None
     gauge_length_mm = getattr(getattr(test, "specimen", None), "gauge_length", None) or 10.0
-    return Bar(material, test.needs(test.area_mm2, "[specimen]"), gauge_length_mm, rng)
+    return Bar(material, test.require(test.area_mm2, "[specimen]"), gauge_length_mm, rng)

@@ -56,7 +56,7 @@ def schedule(acts: Sequence[Act], bench: Bench, supervisor: Supervisor) -> None:
     def do(time_s: float, now: bool) -> None:
         for act in (act for act in acts if act.time_s == time_s):
             if act.action == "weight":
-                bench.weigh(units.parse(act.text, units.STRAIN))
+                bench.set_weight_share(units.parse(act.text, units.STRAIN))
             elif now:
                 supervisor.bookkeeper.hear(_USER, act.action, act.text)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from dogbone.api import realtime
 from dogbone.api.simulated.building import build, set_faults
 from dogbone.daq.base.files import refuse_existing
-from dogbone.daq.base.process import handling
+from dogbone.daq.base.process import handling_signals
 from dogbone.daq.spec.test import Test
 
 
@@ -25,7 +25,7 @@ def serve(
 
     Until Ctrl-C or termination. The rig file is deleted then, since its addresses are gone.
     """
-    with handling({"SIGTERM": signal.default_int_handler}), suppress(KeyboardInterrupt):
+    with handling_signals({"SIGTERM": signal.default_int_handler}), suppress(KeyboardInterrupt):
         realtime.run(_serve(test, out, seed, faults, ready))
 
 
@@ -36,7 +36,7 @@ async def _serve(test: Test, out: Path, seed: int, faults: Sequence[str], ready:
     bench = build(test, seed, real_time=True)
     set_faults(bench, faults, asyncio.get_running_loop().time())
     if not test.simulation.mode_line:
-        bench.hands("mode", bench.plan.mode)
+        bench.answer_prompt("mode", bench.plan.mode)
     async with bench.served() as rig_file:
         unborn = out.with_name(f".{out.name}.part")  # whoever waits for the file finds it whole
         unborn.write_text(rig_file.text, encoding="utf-8")
@@ -46,6 +46,6 @@ async def _serve(test: Test, out: Path, seed: int, faults: Sequence[str], ready:
             while True:
                 await asyncio.sleep(1.0)
                 if bench.has_fault and not bench.in_use:
-                    bench.mend()
+                    bench.clear_faults()
         finally:
             out.unlink(missing_ok=True)

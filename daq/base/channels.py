@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING
 
 from dogbone.daq.base.quantities import four_digits, is_strain, split_unit
-from dogbone.daq.base.text import span
+from dogbone.daq.base.text import format_duration
 
 if TYPE_CHECKING:
     from dogbone.drivers.interfaces import Mode
@@ -79,5 +79,5 @@ def amount(name: str, value: float) -> str:
     """Return a value with its unit, for a message."""
     unit = split_unit(name)[1].replace("1/", "/")
     if unit == "s":
-        return span(value)
+        return format_duration(value)
     return f"{100 * value:.4g} %" if is_strain(name) else f"{four_digits(value)} {unit}".strip()

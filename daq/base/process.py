@@ -16,7 +16,7 @@ def has_terminal() -> bool:
 
 
 @contextmanager
-def handling(handlers: Mapping[str, Handler]) -> Iterator[None]:
+def handling_signals(handlers: Mapping[str, Handler]) -> Iterator[None]:
     """Handle these signals, given by name, meanwhile.
 
     Those that this system lacks are left out, and off the main thread all are.

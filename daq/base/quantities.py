@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from dogbone.daq.base.text import one_line, sentence, span
+from dogbone.daq.base.text import format_duration, one_line, sentence
 
 HALF_LIFE = "half_life_"
 """Put before a column of the table `cycles`, it names that column's value at half life."""
@@ -67,7 +67,7 @@ class Quantity:
     def in_words(self, value: float) -> str:
         """Return a result to four significant digits with its unit, for a summary."""
         if self.unit == "s" and self.scale == 1:
-            return span(value)
+            return format_duration(value)
         return self._with_unit(four_digits(value * self.scale))
 
     def in_table(self, value: float) -> str:

@@ -45,13 +45,13 @@ def quoted(*words: object) -> str:
     return (subprocess.list2cmdline if os.name == "nt" else shlex.join)([str(word) for word in words])
 
 
-def clock(seconds: float) -> str:
+def format_clock(seconds: float) -> str:
     """Format seconds as hours, minutes and seconds: 1:02:03."""
     minutes, rest = divmod(round(seconds), 60)
     return f"{minutes // 60}:{minutes % 60:02}:{rest:02}"
 
 
-def span(seconds: float) -> str:
+def format_duration(seconds: float) -> str:
     """Format a duration as one would say it: "45 s", "2.5 h", "12 days"."""
     for unit, size, least in (("days", 86400, 4), ("h", 3600, 2), ("min", 60, 2)):
         if seconds >= least * size:
@@ -59,10 +59,10 @@ def span(seconds: float) -> str:
     return f"{seconds:.3g} s"
 
 
-def known(value: Any) -> Any:
+def nan_to_none(value: Any) -> Any:
     """Replace every NaN and infinity with None, also within lists and dicts, since JSON has neither."""
     if isinstance(value, dict):
-        return {key: known(item) for key, item in value.items()}
+        return {key: nan_to_none(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [known(item) for item in value]
+        return [nan_to_none(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

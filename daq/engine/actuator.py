@@ -31,6 +31,8 @@ Passed = Callable[[Leg, Extremes], None]
 
 
 class Actuator:
+    """The only part that commands the frame. Steps see it as `Motion`."""
+
     def __init__(self, run: "Run", frame: Frame) -> None:
         self.driver = frame
         self.engaged = False  # the machine may be following our command

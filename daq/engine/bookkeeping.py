@@ -20,6 +20,8 @@ _BEATS_A_RENEWAL = 10_000
 
 
 class Bookkeeper:
+    """Four times a second: takes the operator's commands, checks the disk, and commits the record."""
+
     def __init__(
         self, run: Run, stop: StopPath, tree: Tree, simulated: Callable[[], dict[str, Any]] | None
     ) -> None:

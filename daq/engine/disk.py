@@ -18,6 +18,8 @@ _SHARES = ("nfs", "cifs", "smb", "fuse.sshfs", "9p", "afs")
 
 
 class DiskWatch:
+    """Raises the `disk` alarm, and warns before it comes to that."""
+
     def __init__(self, run: Run) -> None:
         self._run = run
         self._free, self._wal = math.inf, 0
@@ -73,6 +75,7 @@ def refuse_full_disk(path: Path) -> None:
 
 
 def on_a_share(path: Path, mounts: Path = Path("/proc/mounts")) -> bool:
+    """Return True if the path is on a network file system."""
     path = path.resolve()  # on Windows this turns a mapped drive into its network name
     if sys.platform == "win32":
         return str(path).startswith("\\\\")

@@ -22,6 +22,8 @@ _NOWHERE = (math.inf, -math.inf)
 
 @dataclass(frozen=True)
 class Fracture:
+    """How a break was seen, and the time of the scan that showed it."""
+
     message: str
     at_s: float
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from dogbone.analysis.blocks import Array, Block, length, take
 from dogbone.daq.base.channels import COMMAND, label
-from dogbone.daq.base.text import span
+from dogbone.daq.base.text import format_duration
 from dogbone.daq.engine.interlocks import Alarm
 from dogbone.daq.engine.run import Run
 from dogbone.daq.engine.sampling import Sampler
@@ -46,6 +46,8 @@ class _Held:
 
 
 class Intake:
+    """A task for each instrument, which feeds the interlocks, the readings and the record."""
+
     def __init__(self, run: Run) -> None:
         self._run, rig, settings = run, run.rig, run.test.interlocks
         abilities = rig.sensors.abilities
@@ -119,7 +121,9 @@ class Intake:
             for key, left in left_s.items():
                 if run.guard.once(f"{key} silent", left <= 1e-3):
                     why = "" if run.readings.health[key] == "ok" else f" ({run.readings.health[key]})"
-                    message = f"the {key} has given no reading for {span(self._silence_s[key])}{why}"
+                    message = (
+                        f"the {key} has given no reading for {format_duration(self._silence_s[key])}{why}"
+                    )
                     run.readings.health[key] = "silent"
                     run.raise_alarm(Alarm("silence", message))
             soonest_s = min(left for left in (*left_s.values(), *self._silence_s.values()) if left > 1e-3)
@@ -146,7 +150,9 @@ class Intake:
         if run.readings.health[key] != "ok":
             run.readings.health[key] = "ok"
             run.journal.warn(
-                f"{key} gap", f"the {key} answers again, after {span(now - run.readings.heard_s[key])}", "gap"
+                f"{key} gap",
+                f"the {key} answers again, after {format_duration(now - run.readings.heard_s[key])}",
+                "gap",
             )
         run.readings.heard_s[key] = now
 
@@ -198,7 +204,9 @@ class Intake:
         if scans.paused_s:
             run.readings.paused_s += scans.paused_s
             run.journal.warn(
-                "paused", f"the command stood still for {span(scans.paused_s)}, while the link stalled", "gap"
+                "paused",
+                f"the command stood still for {format_duration(scans.paused_s)}, while the link stalled",
+                "gap",
             )
         slow: Block = {}
         for held in self._held.values():

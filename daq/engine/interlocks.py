@@ -33,6 +33,8 @@ _WATCHED = ("time_s", *_MODES, *COMMAND.values(), "cycle", "mechanical_strain", 
 
 @dataclass(frozen=True)
 class Alarm:
+    """Something that an interlock has seen. `of_frame` is true if the frame itself misbehaves."""
+
     name: str  # a key of `[interlocks.actions]`, "fracture", or "doubt" for a mere warning
     message: str
     of_frame: bool = False

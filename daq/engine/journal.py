@@ -28,6 +28,8 @@ _log = logging.getLogger(__name__)
 
 
 class Journal:
+    """The run's way into its record, and its memory through holds and resumes."""
+
     def __init__(self, recorder: Recorder, analysis: Analysis, now: Callable[[], float]) -> None:
         self.recorder = recorder
         self.analysis: Analysis | None = analysis  # None once it has failed

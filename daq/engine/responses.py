@@ -9,6 +9,8 @@ from dogbone.daq.spec.sections import Actions
 
 @dataclass(frozen=True)
 class State:
+    """All of a run's state that a response depends on."""
+
     phase: Literal["running", "held", "stopping"] = "running"
     rig: Literal["control", "dead-weight", "monitor"] = "control"
     broken: bool = False
@@ -25,6 +27,7 @@ class Response:
 
 
 def decide(state: State, alarm: Alarm, actions: Actions) -> Response:
+    """Return what is to be done about this alarm."""
     if alarm.name == "doubt":
         return Response("warning")
     if alarm.name == "strain_jump" and state.hands_on:

@@ -44,6 +44,8 @@ class Storage:
 
 
 class Run:
+    """Holds the parts of a running test, and turns alarms, findings and errors into holds and stops."""
+
     def __init__(self, job: Job, rig: Rig, recorder: Recorder, origin_s: float, hands: Hands | None) -> None:
         self.job, self.test, self.plan, self.rig = job, job.spec, job.plan, rig
         self.origin_s = origin_s  # the loop's time at the record's start

@@ -10,6 +10,8 @@ from dogbone.analysis.blocks import Array, Block
 
 
 class Window:
+    """Keeps the last `length` scans."""
+
     def __init__(self, rate_Hz: float, length_s: float) -> None:
         self._rate_Hz = rate_Hz
         self.length = self.scans(length_s) + 1
@@ -38,4 +40,5 @@ class Window:
 
 
 def change(values: Array, scans: int) -> Array:
+    """Return by how much each value differs from that so many scans before."""
     return values[scans:] - values[:-scans]

@@ -30,6 +30,8 @@ class Cause:
 
 
 class RunState:
+    """Its phase changes only by `move`, and so only as `TRANSITIONS` allows."""
+
     def __init__(self) -> None:
         self.phase: Phase = "running"
         self.held_for: Alarm | None = None

@@ -5,7 +5,7 @@ import math
 from collections.abc import Awaitable, Callable
 
 from dogbone.daq.base.channels import amount
-from dogbone.daq.base.text import span
+from dogbone.daq.base.text import format_duration
 from dogbone.daq.engine.actuator import Actuator
 from dogbone.daq.engine.interlocks import Alarm
 from dogbone.daq.engine.run import Run
@@ -286,7 +286,7 @@ class StopPath:
             hottest = max(hottest, now_C)
             falling = now_C <= hottest - _FALLING_K
             if not falling and now_C > _COOL_C and run.now() - started_s > _FALL_WITHIN_S:
-                late = f"{span(_FALL_WITHIN_S)} after the heat was switched off"
+                late = f"{format_duration(_FALL_WITHIN_S)} after the heat was switched off"
                 run.journal.event("alarm", f"the furnace is still at {now_C:.0f} °C, {late}: cut its power")
                 self._heat_is_off = False
                 return True

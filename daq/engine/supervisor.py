@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, suppress
 from typing import Any
 
-from dogbone.daq.base.process import handling
+from dogbone.daq.base.process import handling_signals
 from dogbone.daq.engine.bookkeeping import Bookkeeper
 from dogbone.daq.engine.context import StepContext
 from dogbone.daq.engine.intake import Intake
@@ -22,6 +22,8 @@ _COOLING_OFF_S = 7200.0
 
 
 class Supervisor:
+    """Starts the procedure, cancels it for a hold or a stop, and sees the stop path through."""
+
     def __init__(self, run: Run, simulated: Callable[[], dict[str, Any]] | None) -> None:
         self.run = run
         self._intake, self._stop = Intake(run), StopPath(run)
@@ -155,7 +157,7 @@ class Supervisor:
 
         # A terminal that closes does not touch the test; nor may Ctrl-Z leave a machine with no one watching.
         stopping = dict.fromkeys(("SIGINT", "SIGTERM", "SIGBREAK", "SIGQUIT"), stop)
-        return handling({**stopping, "SIGHUP": signal.SIG_IGN, "SIGTSTP": signal.SIG_IGN})
+        return handling_signals({**stopping, "SIGHUP": signal.SIG_IGN, "SIGTSTP": signal.SIG_IGN})
 
 
 async def _cancel(tasks: Sequence[asyncio.Task[None]]) -> None:

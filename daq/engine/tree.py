@@ -56,6 +56,7 @@ class Tree:
                 "start_s": run.now(),
             }
             node["row"] |= self._readings("first")
+            node["after_cycle"] = run.readings.cycle
         if "row" in node:
             run.storage.marks[STEP] = 0.0 if node.get("met") else float(node["row"]["number"])
             if not node.get("met"):
@@ -70,6 +71,8 @@ class Tree:
         if "row" in node and not node.get("met"):
             mode = run.actuator.mode if run.actuator else None
             row = {"mode": mode, "end_s": run.now(), "ended_by": ended_by, **self._readings("last")}
+            if run.readings.cycle > node["after_cycle"]:
+                row |= {"first_cycle": node["after_cycle"] + 1, "last_cycle": run.readings.cycle}
             run.journal.recorder.put_step(node["row"] | row)
         self.save()
 
@@ -108,7 +111,7 @@ class Tree:
 
     def _readings(self, end: str) -> dict[str, float | None]:
         run, latest = self._run, self._run.readings.latest
-        values = {name: latest.get(name, math.nan) for name in _READINGS} | {"cycle": run.readings.cycle}
+        values = {name: latest.get(name, math.nan) for name in _READINGS}
         values["stress_MPa"] = 1000 * values["force_kN"] / (run.test.area_mm2 or math.nan)
         return {f"{end}_{name}": value if math.isfinite(value) else None for name, value in values.items()}
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from dogbone.daq.base.text import known, printable
+from dogbone.daq.base.text import nan_to_none, printable
 from dogbone.daq.record import Record
 from dogbone.daq.record.reader import LIVE, latest_readings
 from dogbone.daq.record.schema import quoted
@@ -148,7 +148,7 @@ class Outbox:
     def _message(self, topic: str, body: dict[str, Any], qos: int = 1, retain: bool = False) -> Message:
         whole = {"format": FORMAT, "rig": self.rig, "test": self.test, "sent_s": time.time(), **body}
         texts = {key: printable(text[:_LONGEST_TEXT]) for key, text in whole.items() if isinstance(text, str)}
-        payload = json.dumps(known(whole | texts), separators=(",", ":"))
+        payload = json.dumps(nan_to_none(whole | texts), separators=(",", ":"))
         return Message(f"{ROOT}/{level(self.rig)}/{topic}", payload, qos, retain)
 
 

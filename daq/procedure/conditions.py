@@ -34,6 +34,8 @@ _FORM = re.compile(r"\s*([A-Za-z]\w{0,60})\s*([<>])\s*([^<>=]+?)\s*")
 
 @dataclass(frozen=True)
 class Condition:
+    """A channel or a cycle's result, compared with a bound in dogbone's units."""
+
     text: str
     name: str  # of a channel, or of a column of `cycles`
     above: bool

@@ -35,6 +35,8 @@ class _Cycle:
 
 @dataclass
 class SavedTrim(Progress):
+    """The trim of the lower and the upper peak, kept through holds and resumes."""
+
     trim: tuple[float, float] = (0.0, 0.0)
 
 

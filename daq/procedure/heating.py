@@ -2,7 +2,7 @@
 
 import math
 
-from dogbone.daq.base.text import span
+from dogbone.daq.base.text import format_duration
 from dogbone.daq.procedure.context import Context
 from dogbone.daq.procedure.loading import unload
 from dogbone.daq.procedure.refusal import Refusal
@@ -37,6 +37,7 @@ class AtTemperature(Step):
 
 
 def heating_needs(temperature: Temperature, from_C: float, how: str) -> Needs:
+    """Return the plan's lines for going to this temperature and soaking there."""
     target_C = temperature.target
     ramp = (
         f"{'heat' if target_C >= from_C else 'cool'} to {target_C:g} °C {how}",
@@ -122,7 +123,8 @@ async def reach(context: Context, target_C: float, rate_K_s: float, tolerance_K:
         elif context.now() - nearest_s > patience_s - 1:
             raise Refusal(
                 f"the temperature has stayed at {context.readings['temperature_C']:.0f} °C for "
-                f"{span(patience_s)} on its way to {target_C:g} °C; check the heater, and that the "
+                f"{format_duration(patience_s)} on its way to {target_C:g} °C; check the heater, "
+                f"and that the "
                 "thermocouple is on the specimen",
                 heat_first=True,
             )

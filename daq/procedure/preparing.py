@@ -41,7 +41,7 @@ class CheckModulus(Step):
         state = context.specimen
         if not state.modulus_MPa and context.has_frame and "strain" in context.readings:
             state.modulus_MPa = await checked_modulus(context, self.specimen)
-        if state.modulus_MPa and self.specimen.modulus is None:
+        if state.modulus_MPa and (self.specimen.modulus is None or state.modulus_renewed):
             context.mark("modulus_MPa", state.modulus_MPa)  # so the analysis has it, in a replay too
 
 
@@ -58,7 +58,7 @@ class FirstZero(Step):
 
 async def measure_modulus(context: Context, specimen: Bar) -> tuple[float, float]:
     """Small elastic cycles from zero force. Gives the modulus in MPa, and the correlation of its fit."""
-    frame, area_mm2 = context.frame, context.spec.needs(specimen.area_mm2, "specimen")
+    frame, area_mm2 = context.frame, context.spec.require(specimen.area_mm2, "specimen")
     guess = specimen.modulus or 100e3
     low_kN, high_kN = context.interlocks.spans["force_kN"]
     force = (specimen.modulus_check or _CHECK_STRAIN * guess) * area_mm2 / 1000
@@ -91,6 +91,7 @@ async def measure_modulus(context: Context, specimen: Bar) -> tuple[float, float
 
 
 async def checked_modulus(context: Context, specimen: Bar, where: str = "") -> float:
+    """Return the measured modulus. It ends the test if that is not near the specimen's stated one."""
     context.begin(f"check the modulus{where}")
     modulus, correlation = await measure_modulus(context, specimen)
     text = f"the modulus{where} measures {modulus / 1000:.1f} GPa"

@@ -30,6 +30,7 @@ class SpecimenState(Progress):
     zeroed: bool = False  # by a step; until then strain counts from its first reading
     expanded: bool = False  # heated at zero force since, so that its strain may be far from zero
     modulus_MPa: float | None = None
+    modulus_renewed: bool = False  # by a later step, so that it outranks the stated one
     soaked: bool | None = None  # None: it has never been heated
     temperature: dict[str, float] | None = None  # as `[temperature]`, if a step has changed that
     furnace_offset_K: float = 0.0  # of the furnace's set-point from the specimen's temperature

@@ -108,6 +108,8 @@ class Step(Settings):
 
 
 class InOrder(Step):
+    """Runs its steps one after the other."""
+
     has_children = True
 
     steps: tuple[Step, ...]

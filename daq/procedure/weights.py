@@ -23,11 +23,13 @@ def weight_hangs(readings: Mapping[str, float], plan: Needs, specimen: SpecimenS
 
 
 def wrong_weight(force_kN: float, wanted_kN: float) -> str:
+    """Return the message that gives the force that was read and the one that is wanted."""
     seen, wanted = (amount("force_kN", force) for force in (force_kN, wanted_kN))
     return f"the load cell reads {seen} where a dead weight of {wanted} should hang"
 
 
 async def hang_weight(context: Context, force_kN: float) -> None:
+    """Ask for the weight until the load cell shows it. End the test if it does not."""
     prompt = f"Apply the dead weight of {amount('force_kN', force_kN)}"
     if "force_kN" not in context.readings:  # after a hold or a resume nobody knows what hangs
         context.begin("load")
@@ -54,6 +56,7 @@ async def hang_weight(context: Context, force_kN: float) -> None:
 
 
 async def lift_weight(context: Context) -> None:
+    """Ask for the weight to be taken off, if it may be on."""
     context.interlocks.weight_kN = None
     for _ in range(_ASKINGS):
         if not weight_hangs(context.readings, context.plan, context.specimen):

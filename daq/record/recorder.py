@@ -13,7 +13,7 @@ from typing import Any, Self
 
 from dogbone.analysis.blocks import Block, length
 from dogbone.daq.base.files import refuse_existing
-from dogbone.daq.base.text import known
+from dogbone.daq.base.text import nan_to_none
 from dogbone.daq.record.keeper import Keeper
 from dogbone.daq.record.schema import STEP_COLUMNS
 from dogbone.daq.record.store import Batch, Store
@@ -77,7 +77,7 @@ class Recorder:
 
         A column that the row lacks is NULL, and so is NaN. A key that is no column is left out.
         """
-        given = known({name: row.get(name) for name in STEP_COLUMNS})
+        given = nan_to_none({name: row.get(name) for name in STEP_COLUMNS})
         cells = [None if given[name] is None else kind(given[name]) for name, kind in STEP_COLUMNS.items()]
         self._batch.steps[int(given["number"])] = cells
 
@@ -202,4 +202,4 @@ def _first_facts(facts: dict[str, Any]) -> dict[str, str]:
 
 
 def _json(value: object) -> str:
-    return json.dumps(known(value))
+    return json.dumps(nan_to_none(value))

@@ -4,7 +4,7 @@ import math
 
 from dogbone.daq.base.channels import amount, label
 from dogbone.daq.base.errors import InputError
-from dogbone.daq.base.text import nearest, span
+from dogbone.daq.base.text import format_duration, nearest
 from dogbone.daq.rigs.rig import Rig
 from dogbone.daq.spec.needs import Needs
 from dogbone.daq.spec.test import Test
@@ -113,8 +113,9 @@ def _check_moves(test: Test, plan: Needs, rig: Rig) -> None:
     shortest_s = max(abilities.shortest_move_s, _FEWEST_SCANS / abilities.scan_rate_Hz)
     if plan.shortest_move_s is not None and plan.shortest_move_s < shortest_s * 0.999:
         raise test.error(
-            f"loading has a move of {span(plan.shortest_move_s)}, beyond the rig, whose quickest takes "
-            f"{span(shortest_s)}; load more slowly, or scan faster"
+            f"loading has a move of {format_duration(plan.shortest_move_s)}, beyond the rig, whose "
+            f"quickest takes "
+            f"{format_duration(shortest_s)}; load more slowly, or scan faster"
         )
 
 
@@ -134,7 +135,8 @@ def _check_furnace(plan: Needs, rig: Rig) -> list[str]:
         )
     if plan.poll_s is not None and furnace.poll_s > 2 * plan.poll_s:
         raise _unable(
-            rig, f"reads its furnace too seldom for this test; set furnace.poll to {span(plan.poll_s)}"
+            rig,
+            f"reads its furnace too seldom for this test; set furnace.poll to {format_duration(plan.poll_s)}",
         )
     return []
 

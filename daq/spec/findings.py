@@ -26,6 +26,8 @@ def timed_event(time_s: float, kind: str, message: str) -> Event:
 
 @dataclass
 class Findings:
+    """What an analysis has found in the block that it was given."""
+
     rows: dict[str, Block] = field(default_factory=dict)  # to append, by table
     events: list[Event] = field(default_factory=list)
     results: dict[str, Any] = field(default_factory=dict)  # JSON values; each replaces that summary key

@@ -127,6 +127,8 @@ class Temperature(Settings):
 
 
 class Acquisition(Settings):
+    """`[acquisition]`: how densely samples are stored."""
+
     points_per_cycle: int = Field(default=200, ge=8, le=1_000_000)
     interval: Seconds | None = None
     thin: bool = False
@@ -139,6 +141,8 @@ class Acquisition(Settings):
 
 
 class Limits(Settings):
+    """`[limits]`: the readings beyond which an interlock acts."""
+
     force: Annotated[tuple[SignedForce, SignedForce], *_SPAN] | None = None
     strain: Annotated[tuple[SignedStrain, SignedStrain], *_SPAN] | None = None
     displacement: Annotated[tuple[_SignedLength, _SignedLength], *_SPAN] | None = None
@@ -172,6 +176,8 @@ Action = Literal["warn", "hold", "unload", "shut-down"]
 
 
 class Actions(Settings):
+    """`[interlocks.actions]`: what is done about each alarm."""
+
     force: Action = "unload"
     strain: Action = "unload"
     displacement: Action = "unload"
@@ -188,6 +194,8 @@ class Actions(Settings):
 
 
 class Interlocks(Settings):
+    """`[interlocks]`: the thresholds of the alarms that have no limit."""
+
     following_error: Share = 0.25
     strain_jump: Strain = 0.001
     temperature_band: Kelvin = 15.0

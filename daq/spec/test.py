@@ -46,9 +46,11 @@ class Test(Settings):
         return getattr(getattr(self, "specimen", None), "area_mm2", None)
 
     def error(self, problem: str) -> InputError:
+        """Return the error for a problem of this test file."""
         return InputError(f"{self.source.name}: {problem}")
 
-    def needs(self, value: T | None, key: str) -> T:
+    def require(self, value: T | None, key: str) -> T:
+        """Return the value, or refuse a file that lacks it."""
         if value is None:
             raise self.error(f"{key} is missing, and a run needs it; dogbone new {self.kind} shows how")
         return value

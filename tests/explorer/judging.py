@@ -190,11 +190,11 @@ def a_procedure_does_each_step_once(story):
     ):
         if number == len(rows) and not complete:
             break
-        if do == "cycle" and last - first != step["cycles"]:
-            yield f"step {number} made {last - first} cycles"
+        if do == "cycle" and (first is None or last - first + 1 != step["cycles"]):
+            yield f"step {number} made cycles {first} to {last}"
         if do == "dwell":
             spans = [
-                (one.time_s, min([after.time_s, *(s for s in kills_s if s > one.time_s)]))
+                (one.time_s, min([after.time_s, end_s, *(s for s in kills_s if s > one.time_s)]))
                 for one, after in pairwise(steps)
                 if one.message == "dwell" and start_s <= one.time_s < end_s
             ]

@@ -221,6 +221,6 @@ class _Director:
             return
         command.words.append(f"--operator={what}@{time_s!r}s")
         if what.startswith("weight"):
-            bench.weigh(float(what.split()[1]) / 100)
+            bench.set_weight_share(float(what.split()[1]) / 100)
         else:
             self._supervisor.bookkeeper.hear("simulated operator", what)

@@ -27,7 +27,7 @@ def ending(spec: CreepCrackGrowth) -> str:
 
 
 def accessories(spec: CreepCrackGrowth, rig: Rig) -> Sequence[Accessory]:
-    return [PotentialDrop(rig, spec.needs(spec.dcpd, "[dcpd]"), spec.cracked)]
+    return [PotentialDrop(rig, spec.require(spec.dcpd, "[dcpd]"), spec.cracked)]
 
 
 KIND = Kind(

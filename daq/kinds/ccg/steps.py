@@ -2,7 +2,7 @@
 
 import asyncio
 
-from dogbone.daq.base.text import span
+from dogbone.daq.base.text import format_duration
 from dogbone.daq.kinds.ccg.spec import CreepCrackGrowth
 from dogbone.daq.kinds.cracks.potential_drop import PotentialDrop
 from dogbone.daq.kinds.cracks.steps import ProvePotential
@@ -16,7 +16,7 @@ from dogbone.daq.spec.test import Test
 
 
 def procedure(spec: CreepCrackGrowth) -> Step:
-    loading = spec.needs(spec.loading, "[loading]")
+    loading = spec.require(spec.loading, "[loading]")
     return in_order(
         ProvePotential(),
         _ReadOnEntry(),
@@ -46,7 +46,7 @@ class FollowCrack(Step):
     of: CreepCrackGrowth
 
     def needs(self, spec: Test) -> Needs:
-        test, dcpd = self.of, spec.needs(self.of.dcpd, "[dcpd]")
+        test, dcpd = self.of, spec.require(self.of.dcpd, "[dcpd]")
         test.check_run(test.stop, test.cracked.initial_crack)
         store_s = spec.acquisition.interval or dcpd.interval
         scan_s = min(store_s, dcpd.interval, 60.0)
@@ -74,7 +74,7 @@ class FollowCrack(Step):
         while left_s():
             await asyncio.sleep(max(left_s(), 1.0))
             await drop.read(context)
-        context.finish(f"the test has been under load for {span(duration_s or 0.0)}")
+        context.finish(f"the test has been under load for {format_duration(duration_s or 0.0)}")
         return "time"
 
 

@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import model_validator
 
-from dogbone.daq.base.text import either, span
+from dogbone.daq.base.text import either, format_duration
 from dogbone.daq.kinds.cracks.sections import Cracked, Dcpd
 from dogbone.daq.spec.sections import Length, Temperature
 from dogbone.daq.spec.test import Test
@@ -25,7 +25,7 @@ class CrackStop(Settings):
         return either(
             f"a crack of {target_mm:g} mm" if target_mm else None,
             *others,
-            f"{span(self.duration)} under load" if self.duration else None,
+            f"{format_duration(self.duration)} under load" if self.duration else None,
         )
 
 
@@ -68,6 +68,6 @@ class CrackTest(Test):
                 f"{specimen.width:g} mm wide"
             )
         if self.dcpd is not None:
-            self.needs(self.dcpd.current, "dcpd.current")
+            self.require(self.dcpd.current, "dcpd.current")
             if self.dcpd.temperature_coefficient and self.temperature is None:
                 raise self.error("dcpd.temperature_coefficient is for a test with [temperature]; take it out")

@@ -9,7 +9,7 @@ from dogbone.analysis.blocks import Block, length
 from dogbone.analysis.creep_curve import CreepCurve
 from dogbone.analysis.creep_loading import CreepLoading, Reading
 from dogbone.daq.base.channels import BROKEN, UNDER_LOAD, amount
-from dogbone.daq.base.text import known, span
+from dogbone.daq.base.text import format_duration, nan_to_none
 from dogbone.daq.spec.findings import Event, Findings
 from dogbone.daq.spec.sections import Bar, Strain, Temperature
 from dogbone.drivers.settings import Seconds, Settings
@@ -106,7 +106,7 @@ class CreepAnalysis:
                 crept >= (stop.strain or math.inf) or elapsed_s >= (stop.duration or math.inf)
             ):
                 self._stopped = self._loading.stopped = True
-                findings.end = f"Run-out: {amount('strain', crept)} of creep in {span(elapsed_s)}"
+                findings.end = f"Run-out: {amount('strain', crept)} of creep in {format_duration(elapsed_s)}"
                 findings.events.append(Event(reading.time_s, "run-out", findings.end))
 
     def _astray(self, origin: Reading, reading: Reading) -> bool:
@@ -131,7 +131,9 @@ class CreepAnalysis:
         message += "; inferred, as the record ends while the strain runs away" if self._inferred else ""
         findings.events.append(Event(time_s, "rupture", message))
         if unseen_s := self._loading.unseen_s:
-            doubt = f"The specimen broke in a gap of {span(unseen_s)}, by which its life may be longer"
+            doubt = (
+                f"The specimen broke in a gap of {format_duration(unseen_s)}, by which its life may be longer"
+            )
             findings.events.append(Event(time_s, "warning", doubt))
         findings.end, findings.broken = findings.end or message, True
 
@@ -139,7 +141,7 @@ class CreepAnalysis:
         if with_rows and self._rows:
             findings.rows["creep"] = dict(zip(_COLUMNS, np.array(self._rows).T, strict=True))
             self._rows = []
-        findings.results = known(self._results())
+        findings.results = nan_to_none(self._results())
 
     def _results(self) -> dict[str, Any]:
         curve, origin, levels = self._curve, self._loading.origin, list(self._report.strains)

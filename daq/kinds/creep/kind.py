@@ -1,7 +1,7 @@
 """The kind `creep`."""
 
 from dogbone.daq.base.channels import amount
-from dogbone.daq.base.text import either, span
+from dogbone.daq.base.text import either, format_duration
 from dogbone.daq.kinds.creep.analysis import CreepAnalysis
 from dogbone.daq.kinds.creep.spec import Creep
 from dogbone.daq.kinds.creep.steps import procedure
@@ -18,7 +18,7 @@ def ending(spec: Creep) -> str:
     return either(
         "rupture",
         f"{amount('strain', spec.stop.strain)} of creep" if spec.stop.strain else None,
-        f"{span(spec.stop.duration)} under load" if spec.stop.duration else None,
+        f"{format_duration(spec.stop.duration)} under load" if spec.stop.duration else None,
     )
 
 

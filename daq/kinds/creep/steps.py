@@ -18,9 +18,9 @@ _DENSE_LEGS = 4  # each ten times as long as the one before, and stored a tenth 
 
 
 def procedure(spec: Creep) -> Step:
-    loading = spec.needs(spec.loading, "[loading]")
-    spec.needs(spec.area_mm2, "[specimen]")
-    load = UnderLoad(force_kN=spec.needs(spec.force_kN, "[loading]"), duration_s=loading.time)
+    loading = spec.require(spec.loading, "[loading]")
+    spec.require(spec.area_mm2, "[specimen]")
+    load = UnderLoad(force_kN=spec.require(spec.force_kN, "[loading]"), duration_s=loading.time)
     return in_order(
         prepare(spec.temperature, spec.specimen), load, LetCreep(load=load, duration_s=spec.stop.duration)
     )

@@ -10,7 +10,7 @@ from dogbone.analysis.blocks import Array, Block, join, length, take
 from dogbone.analysis.cycles import FLOORS, CycleFinder, CycleSamples, Numbering
 from dogbone.analysis.failure import FailureJudge, FailureRule, ReferenceName, Verdict, fall
 from dogbone.analysis.loops import LoopMeter, Modulus, complete
-from dogbone.daq.base.text import either, span
+from dogbone.daq.base.text import either, format_duration
 from dogbone.daq.kinds.fatigue.trial_cycles import TrialCycles
 from dogbone.daq.spec.findings import Breakage, Findings, timed_event
 from dogbone.daq.spec.sections import Count, FallsTo, Gate
@@ -49,7 +49,7 @@ class FatigueStop(Settings):
         """Completes "It ends at …"."""
         return either(
             f"cycle {self.cycles}" if self.cycles else None,
-            f"{span(self.duration)} of cycling" if self.duration else None,
+            f"{format_duration(self.duration)} of cycling" if self.duration else None,
             f"failure, once {self.rule}",
         )
 

@@ -79,7 +79,7 @@ class CrackCycling:
 
     def _wave(self, loading: CrackLoading, start_mm: float) -> Wave:
         low, high = loading.forces(self._specimen.geometry, start_mm, self._crack_mm)
-        half_s = 0.5 / self._context.spec.needs(loading.frequency, "loading.frequency")
+        half_s = 0.5 / self._context.spec.require(loading.frequency, "loading.frequency")
         return Wave(
             "force", low, high, half_s, half_s, loading.waveform == "sine", trim_limit=loading.trim_limit
         )

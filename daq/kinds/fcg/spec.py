@@ -50,7 +50,10 @@ class FatigueCrackGrowth(CrackTest):
     @property
     def most_cycles(self) -> int | None:
         """A duration is one of cycling, so that no hold or outage uses it up."""
-        duration_s, frequency_Hz = self.stop.duration, self.needs(self.loading.frequency, "loading.frequency")
+        duration_s, frequency_Hz = (
+            self.stop.duration,
+            self.require(self.loading.frequency, "loading.frequency"),
+        )
         in_time = math.ceil(round(duration_s * frequency_Hz, 6)) if duration_s else None
         return min(filter(None, (self.stop.cycles, in_time)), default=None)
 

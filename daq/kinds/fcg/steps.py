@@ -18,8 +18,8 @@ from dogbone.daq.spec.test import Test
 
 
 def procedure(spec: FatigueCrackGrowth) -> Step:
-    spec.needs(spec.loading.given or None, "loading.force_max (or delta_K, K_max or K_table)")
-    spec.needs(spec.dcpd or spec.compliance, "[dcpd] (or [compliance])")
+    spec.require(spec.loading.given or None, "loading.force_max (or delta_K, K_max or K_table)")
+    spec.require(spec.dcpd or spec.compliance, "[dcpd] (or [compliance])")
     spec.check_run(spec.stop, spec.start_mm)
     if spec.compliance and spec.precrack and spec.temperature:
         raise spec.error("heating after a precrack changes the compliance; precrack in a test of its own")
@@ -66,7 +66,7 @@ class GrowCrack(Step):
     of: FatigueCrackGrowth
 
     def needs(self, spec: Test) -> Needs:
-        test, frequency_Hz = self.of, spec.needs(self.of.loading.frequency, "loading.frequency")
+        test, frequency_Hz = self.of, spec.require(self.of.loading.frequency, "loading.frequency")
         period_s = 1 / max(frequency_Hz, (test.precrack and test.precrack.frequency) or 0)
         return Needs(
             steps=(("cycle, and follow the crack", test.most_cycles and test.most_cycles / frequency_Hz),),
@@ -101,7 +101,7 @@ class MonitorCycling(Monitor):
         lengths_mm = (spec.start_mm, spec.stop.target_mm(spec.start_mm) or spec.start_mm)
         spans = [spec.loading.forces(spec.cracked.geometry, spec.start_mm, mm) for mm in lengths_mm]
         watching = CrackWatching(context, min(high - low for low, high in spans) / 4)
-        task = context.spawn(watching.run(spec.temperature, spec.needs(spec.dcpd, "[dcpd]").interval))
+        task = context.spawn(watching.run(spec.temperature, spec.require(spec.dcpd, "[dcpd]").interval))
         try:
             await super().run(context)
         finally:

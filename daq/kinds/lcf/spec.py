@@ -14,4 +14,4 @@ class Lcf(Test):
 
     @property
     def wave(self) -> Wave:
-        return self.needs(self.loading, "[loading]").wave(self.needs(self.area_mm2, "[specimen]"))
+        return self.require(self.loading, "[loading]").wave(self.require(self.area_mm2, "[specimen]"))

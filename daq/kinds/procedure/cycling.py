@@ -130,7 +130,7 @@ class Cycle(Step):
         return any((self.model_extra or {}).get(key) == _LAST for key in _USUAL)
 
     def _wave(self, spec: Test) -> Wave:
-        return self.loading().wave(spec.needs(spec.area_mm2, "[specimen]"))
+        return self.loading().wave(spec.require(spec.area_mm2, "[specimen]"))
 
     def _count(self, wave: Wave) -> int | None:
         in_time = math.ceil(round(self.time / wave.period_s, 6)) if self.time else None

@@ -8,7 +8,7 @@ import numpy as np
 from dogbone.analysis.blocks import Array, Block, join, length, take
 from dogbone.analysis.dwell import Dwell, Point, Reading
 from dogbone.daq.base.channels import COMMAND, STEP
-from dogbone.daq.base.text import known
+from dogbone.daq.base.text import nan_to_none
 from dogbone.daq.spec.findings import Findings
 from dogbone.daq.spec.sections import Bar
 
@@ -148,4 +148,4 @@ def _position_command(block: Block) -> Array:
 
 
 def _as_result(row: dict[str, float]) -> Any:
-    return known({key: value for key, value in row.items() if key not in _ONLY_IN_THE_TABLE})
+    return nan_to_none({key: value for key, value in row.items() if key not in _ONLY_IN_THE_TABLE})

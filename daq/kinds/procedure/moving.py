@@ -9,7 +9,7 @@ from pydantic import PrivateAttr, ValidationInfo, field_validator, model_validat
 
 from dogbone.analysis.blocks import Block
 from dogbone.daq.base.channels import COMMAND, DWELLING, amount
-from dogbone.daq.base.text import span
+from dogbone.daq.base.text import format_duration
 from dogbone.daq.base.units import STRAIN
 from dogbone.daq.procedure.context import Context
 from dogbone.daq.procedure.loading import unload
@@ -164,7 +164,7 @@ class Ramp(Step, _Level):
     def _command(self, spec: Test) -> tuple[Mode, float, float | None]:
         """Return the mode, the target and the rate, in the frame's units."""
         if self.stress is not None:
-            kN_per_MPa = spec.needs(spec.area_mm2, "[specimen]") / 1000
+            kN_per_MPa = spec.require(spec.area_mm2, "[specimen]") / 1000
             return "force", self.stress * kN_per_MPa, self.rate and self.rate * kN_per_MPa
         mode: Mode = next(mode for mode in FEEDBACK if getattr(self, mode) is not None)
         return mode, getattr(self, mode), self.rate
@@ -219,8 +219,8 @@ class Dwell(Step):
         if saved.begun and loaded and not context.keeps_load:
             context.event(
                 "warning",
-                f"{title} was interrupted after {span(context.elapsed_s())}, and the specimen has been "
-                f"loaded again: it may not {goes_on} as it would have done",
+                f"{title} was interrupted after {format_duration(context.elapsed_s())}, and the specimen "
+                f"has been loaded again: it may not {goes_on} as it would have done",
             )
         saved.begun = True
         take_up_load(context, steady=True)

@@ -36,7 +36,10 @@ class Repeat(InOrder):
             lines.append(
                 (f"  … {more} more time{'s' * (more > 1)}", once.duration_s and more * once.duration_s)
             )
-        return replace(once, steps=(heading, *lines))
+        watched = any(not condition.of_cycles for condition in self.conditions)
+        return replace(
+            once, steps=(heading, *lines), tick_s=min(once.tick_s, once.scan_s if watched else math.inf)
+        )
 
     async def run(self, context: Context) -> None:
         saved, count = context.progress(_Repeating), len(self.steps)

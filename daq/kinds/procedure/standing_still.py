@@ -104,9 +104,8 @@ class Modulus(Step):
         await unload(context)
         where = f" ({self.name})" if self.name else ""
         modulus = await checked_modulus(context, bar.model_copy(update={"modulus": self.modulus}), where)
-        context.specimen.modulus_MPa = modulus
-        if bar.modulus is None:
-            context.mark("modulus_MPa", modulus)
+        context.specimen.modulus_MPa, context.specimen.modulus_renewed = modulus, True
+        context.mark("modulus_MPa", modulus)
 
 
 @dataclass

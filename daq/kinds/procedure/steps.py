@@ -13,8 +13,8 @@ from dogbone.daq.spec.test import Test
 
 
 def procedure(spec: Procedure) -> Step:
-    spec.needs(spec.steps or None, "[[steps]]")
-    spec.needs(spec.area_mm2, "[specimen]")
+    spec.require(spec.steps or None, "[[steps]]")
+    spec.require(spec.area_mm2, "[specimen]")
     start = Stand(temperature_C=spec.temperature.target if spec.temperature else ROOM_C)
     steps, _ = place(spec.steps, start, spec)
     if (count := count_steps(steps)) > MOST_STEPS:

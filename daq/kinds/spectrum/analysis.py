@@ -13,7 +13,7 @@ from dogbone.analysis.cycles import FLOORS, CycleFinder, CycleSamples
 from dogbone.analysis.failure import FailureJudge, FailureRule, Verdict, fall
 from dogbone.analysis.life.damage import SNCurve
 from dogbone.analysis.loops import LoopMeter
-from dogbone.daq.base.text import known
+from dogbone.daq.base.text import nan_to_none
 from dogbone.daq.spec.findings import Breakage, Findings, timed_event
 from dogbone.daq.spec.sections import Count, FallsTo, Gate
 from dogbone.drivers.settings import Seconds, Settings
@@ -288,5 +288,5 @@ class SpectrumAnalysis:
             if self._meter.area_mm2 or self._channel == "stress_MPa"
             else "force_max_kN",
         }
-        findings.results = known(results)
+        findings.results = nan_to_none(results)
         return findings

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from dogbone.analysis.loops import LoopMeter
 from dogbone.daq.base.errors import InputError
-from dogbone.daq.base.text import either, span
+from dogbone.daq.base.text import either, format_duration
 from dogbone.daq.kinds.kind import Kind, template_in
 from dogbone.daq.kinds.spectrum.analysis import SpectrumAnalysis
 from dogbone.daq.kinds.spectrum.spec import SpectrumTest
@@ -27,7 +27,7 @@ def ending(spec: SpectrumTest) -> str:
     return either(
         f"the end of block {stop.blocks}" if stop.blocks else None,
         f"cycle {stop.cycles}" if stop.cycles else None,
-        f"{span(stop.duration)} of cycling" if stop.duration else None,
+        f"{format_duration(stop.duration)} of cycling" if stop.duration else None,
         f"a Miner's sum of {stop.damage:g}" if stop.damage else None,
         f"fracture, or failure, once {stop.rule}",
     )

@@ -63,19 +63,19 @@ class SpectrumTest(Test):
 
     @property
     def mode(self) -> Mode:
-        return "strain" if self.needs(self.loading, "[loading]").channel == "strain" else "force"
+        return "strain" if self.require(self.loading, "[loading]").channel == "strain" else "force"
 
     @cached_property
     def spectrum(self) -> Spectrum:
         """In kN or in strain."""
-        loading, area_mm2 = self.needs(self.loading, "[loading]"), self.needs(self.area_mm2, "[specimen]")
+        loading, area_mm2 = self.require(self.loading, "[loading]"), self.require(self.area_mm2, "[specimen]")
         return loading.spectrum(self.source.folder).scaled(
             area_mm2 / 1000 if loading.channel == "stress_MPa" else 1
         )
 
     @property
     def last_cycle(self) -> int | None:
-        stop, frequency = self.stop, self.needs(self.loading, "[loading]").frequency
+        stop, frequency = self.stop, self.require(self.loading, "[loading]").frequency
         in_blocks = stop.blocks and stop.blocks * self.spectrum.cycles
         in_time = math.ceil(round(stop.duration * frequency, 6)) if stop.duration else None
         return min(filter(None, (stop.cycles, in_blocks, in_time)), default=None)
@@ -83,7 +83,7 @@ class SpectrumTest(Test):
     def planned_damage(self) -> float | None:
         if self.sn is None or self.mode != "force":
             return None
-        stresses = self.spectrum.scaled(1000 / self.needs(self.area_mm2, "[specimen]"))
+        stresses = self.spectrum.scaled(1000 / self.require(self.area_mm2, "[specimen]"))
         try:
             return miner(stresses.counted(), self.sn.curve())
         except ValueError as error:

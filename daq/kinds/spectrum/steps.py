@@ -55,7 +55,7 @@ class RepeatBlock(Step):
     of: SpectrumTest
 
     def needs(self, spec: Test) -> Needs:
-        test, loading = self.of, spec.needs(self.of.loading, "[loading]")
+        test, loading = self.of, spec.require(self.of.loading, "[loading]")
         spectrum, last = test.spectrum, test.last_cycle
         period_s, points = 1 / loading.frequency, spec.acquisition.points_per_cycle
         test.planned_damage()
@@ -84,7 +84,7 @@ class RepeatBlock(Step):
         return "cycles"
 
     async def _cycle(self, context: Context, last: int | None) -> None:
-        loading, mode = context.spec.needs(self.of.loading, "[loading]"), self.of.mode
+        loading, mode = context.spec.require(self.of.loading, "[loading]"), self.of.mode
         spectrum = replace(self.of.spectrum, done=context.cycle, last=last)
         period_s, curved, (low, high) = 1 / loading.frequency, loading.waveform == "sine", spectrum.span
         context.begin("cycle", last and (last - context.cycle) * period_s)

@@ -11,7 +11,7 @@ from dogbone.analysis.cycles import Flags
 from dogbone.analysis.tensile import BROKEN, Curve, Tensile, evaluate
 from dogbone.daq.base.channels import BROKEN as BROKEN_MARK
 from dogbone.daq.base.channels import PULLING, amount
-from dogbone.daq.base.text import known
+from dogbone.daq.base.text import nan_to_none
 from dogbone.daq.spec.findings import Findings, timed_event
 from dogbone.daq.spec.sections import Bar, Length, Strain
 from dogbone.drivers.interfaces import Mode
@@ -181,4 +181,4 @@ class TensileAnalysis:
             "force_still_rising": bool(found.cut_short),
             "fractured": None if whole else self._broken or found.ending == "fractured",
         }
-        return dict(known(results))
+        return dict(nan_to_none(results))

@@ -15,7 +15,7 @@ def analysis(spec: TensileTest) -> Analysis:
 
 
 def ending(spec: TensileTest) -> str:
-    return f"fracture, or {amount(FEEDBACK[spec.needs(spec.loading, '[loading]').mode], spec.furthest)}"
+    return f"fracture, or {amount(FEEDBACK[spec.require(spec.loading, '[loading]').mode], spec.furthest)}"
 
 
 KIND = Kind(

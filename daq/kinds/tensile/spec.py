@@ -51,21 +51,22 @@ class TensileTest(Test):
     @property
     def _per_strain(self) -> float:
         """The command that makes a strain of one."""
-        if self.needs(self.loading, "[loading]").mode == "strain":
+        if self.require(self.loading, "[loading]").mode == "strain":
             return 1.0
-        return self.needs(self.specimen.gauge_length, "specimen.gauge_length")
+        return self.require(self.specimen.gauge_length, "specimen.gauge_length")
 
     @property
     def furthest(self) -> float:
         """How far the command may go."""
-        if self.needs(self.loading, "[loading]").mode == "strain":
-            return self.stop.strain or _WITHIN_LIMIT * self.needs(self.limits.strain, "limits.strain")[1]
+        if self.require(self.loading, "[loading]").mode == "strain":
+            return self.stop.strain or _WITHIN_LIMIT * self.require(self.limits.strain, "limits.strain")[1]
         return (
-            self.stop.travel or _WITHIN_LIMIT * self.needs(self.limits.displacement, "limits.displacement")[1]
+            self.stop.travel
+            or _WITHIN_LIMIT * self.require(self.limits.displacement, "limits.displacement")[1]
         )
 
     def legs(self, origin: float, level: float, end: float) -> list[Leg]:
-        pull, legs = self.needs(self.loading, "[loading]"), []
+        pull, legs = self.require(self.loading, "[loading]"), []
         per_strain = self._per_strain
         targets = (min(origin + pull.fast_from * per_strain, end), end)
         for target, rate, step in zip(targets, pull.rates, (_ELASTIC_STEP, _PLASTIC_STEP), strict=True):

@@ -41,8 +41,8 @@ class PullApart(Step):
     of: TensileTest
 
     def needs(self, spec: Test) -> Needs:
-        pull, furthest = spec.needs(self.of.loading, "[loading]"), self.of.furthest
-        spec.needs(spec.area_mm2, "[specimen]")
+        pull, furthest = spec.require(self.of.loading, "[loading]"), self.of.furthest
+        spec.require(spec.area_mm2, "[specimen]")
         legs = self.of.legs(0.0, 0.0, furthest)
         scan_s = min(spec.acquisition.interval or leg.store_s or 1.0 for leg in legs)
         return Needs(

@@ -32,14 +32,14 @@ class Tmf(Test):
 
     @property
     def tables(self) -> tuple[TemperatureCycle, Loading]:
-        return self.needs(self.temperature, "[temperature]"), self.needs(self.loading, "[loading]")
+        return self.require(self.temperature, "[temperature]"), self.require(self.loading, "[loading]")
 
     @property
     def course(self) -> Programme:
         cycle, loading = self.tables
         if loading.temperature_rate:
             return programme(cycle, loading, 2 * cycle.range_K / loading.temperature_rate)
-        return programme(cycle, loading, 1 / self.needs(loading.frequency, "loading.frequency"))
+        return programme(cycle, loading, 1 / self.require(loading.frequency, "loading.frequency"))
 
     def given_strain(self) -> ThermalStrain | None:
         try:

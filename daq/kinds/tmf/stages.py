@@ -83,7 +83,7 @@ async def check_zero_stress(conductor: Conductor, size: float, tolerances: Toler
     allowed = tolerances.zero_stress * (
         tolerances.expected_stress_range or modulus * min(size, _ELASTIC_RANGE)
     )
-    MPa_per_kN = 1000 / context.spec.needs(context.spec.area_mm2, "[specimen]")
+    MPa_per_kN = 1000 / context.spec.require(context.spec.area_mm2, "[specimen]")
     low = high = 0.0
     seen: list[Block] = []
 

@@ -76,7 +76,7 @@ class CycleBoth(_TmfStep):
 
     def needs(self, spec: Test) -> Needs:
         test, (cycle, loading), wanted = self.of, self.of.tables, self.of.course
-        spec.needs(spec.area_mm2, "[specimen]")
+        spec.require(spec.area_mm2, "[specimen]")
         given, points = test.given_strain(), spec.acquisition.points_per_cycle
         thermal = (
             given.between(cycle.minimum, cycle.maximum) if given else USUAL_EXPANSION_PER_K * cycle.range_K

@@ -83,7 +83,7 @@ async def thermal_cycles(conductor: Conductor, tolerances: Tolerances, given: Th
 
 def _free_expansion(conductor: Conductor, scans: Block) -> FreeExpansion:
     context, programme, temperature_C = conductor.context, conductor.programme, scans["temperature_C"]
-    stress = 1000 * scans["force_kN"] / context.spec.needs(context.spec.area_mm2, "[specimen]")
+    stress = 1000 * scans["force_kN"] / context.spec.require(context.spec.area_mm2, "[specimen]")
     elastic = stress / modulus_at(conductor.measured.moduli, temperature_C)  # the force is never quite zero
     strain = scans["strain"] - elastic
     window_s = max(2 * conductor.stale_s, programme.ramps_s / 400) * np.linspace(-1, 1, 9)[:, None]

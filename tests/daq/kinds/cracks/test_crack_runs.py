@@ -107,7 +107,9 @@ def run(tmp_path):
             set_faults(bench, faults)
             if wire:
                 wire(bench)
-            hooks = session.Hooks(hands=bench.hands, on_start=lambda supervisor: started(bench, supervisor))
+            hooks = session.Hooks(
+                hands=bench.answer_prompt, on_start=lambda supervisor: started(bench, supervisor)
+            )
             await session.start(test, Rig(bench.rig_file, bench.links()), path, hooks)
             assert not (bench.furnace and bench.furnace.heating)
             return bench

@@ -120,14 +120,14 @@ def test_steps_changed_in_python_are_written_back():
 
 
 def test_a_change_of_mode_under_load_makes_no_bump(simulate):
-    on = {"do": "ramp", "strain": "0.25 %", "time": "40 s"}
+    on = {"do": "ramp", "strain": "0.19 %", "time": "40 s"}
     by_travel = {"do": "ramp", "displacement": "0.04 mm", "time": "40 s"}
     record = simulate(procedure(PULL, on, by_travel, UNLOAD, acquisition={"interval": "0.5 s"}))
     samples = join(list(record.samples(start_s=record.table("steps")["start_s"][0])))
     steepest_kN_s = 400 * KN_PER_MPA / 20
     assert record.table("steps")["mode"].tolist() == ["force", "strain", "displacement", "force"]
     assert (np.abs(np.diff(samples["force_kN"])) - steepest_kN_s * np.diff(samples["time_s"])).max() < 0.4
-    assert samples["force_kN"].max() == approx(0.0025 * MODULUS_MPA * KN_PER_MPA, rel=0.02)
+    assert samples["force_kN"].max() == approx(0.0019 * MODULUS_MPA * KN_PER_MPA, rel=0.02)
 
 
 def test_a_condition_stops_a_ramp_where_it_stands_and_a_dwell_keeps_that(simulate):
@@ -188,17 +188,13 @@ def test_a_procedure_goes_on_from_its_very_place(simulate, unbroken, upset, numb
         record = simulate(simulate(test, f"kill@{at_s}s").path, resume=True)
     steps = record.table("steps")
     assert record.fact("reason") == "the procedure is complete"
-    assert (steps["do"].tolist(), steps["last_cycle"].tolist()) == (
-        wanted["do"].tolist(),
-        wanted["last_cycle"].tolist(),
-    )
+    assert steps["do"].tolist() == wanted["do"].tolist()
+    assert steps["last_cycle"] == approx(wanted["last_cycle"], nan_ok=True)
     assert steps["last_stress_MPa"][7:] == approx(wanted["last_stress_MPa"][7:], abs=8)
     assert record.summary()["channels"]["stress_MPa"]["max"] < 1.03 * 0.002 * MODULUS_MPA
     assert sum(event.kind == "zero" for event in record.events()) in ((2, 3) if number == 6 else (2,))
     if wanted["do"][number - 1] == "dwell":  # what is left of it is 30 %
-        again_s = [
-            event.time_s for event in record.events() if event.message == "dwell" and event.time_s > at_s
-        ][0]
+        again_s = next(e.time_s for e in record.events() if e.message == "dwell" and e.time_s > at_s)
         assert steps["end_s"][number - 1] - again_s == approx(60, abs=0.1)
         told = "goes on to" if upset == "hold" else "has been loaded again"
         assert sum(told in text for text in warnings(record)) == 1
@@ -222,14 +218,14 @@ def test_a_hold_keeps_a_relaxations_strain_and_a_trip_does_not_end_it_by_its_con
 
 
 def test_an_output_is_set_again_by_a_resume_and_off_after_every_stop(simulate):
-    def look(_, bench):
-        seen.append(bool(bench.parts["labjack"].panel.lines >> 4 & 1))
+    def watch(_, bench):
+        bench.parts["labjack"].panel.cabling.switches[4] = seen.append
 
     seen, test = [], procedure({"do": "output", "output": "lamp", "on": True}, DWELL | {"time": "900 s"})
-    stopped = simulate(test, operator=["stop@400s"], at={1: look, 300: look})
-    seen.append(bool(stopped.fact("simulated")["labjack"]["lines"] >> 4 & 1))
-    simulate(stopped.path, resume=True, at={600: look})
-    assert seen == [False, True, False, True]
+    stopped = simulate(test, operator=["stop@400s"], at={0: watch})
+    assert seen == [True, False]
+    simulate(stopped.path, resume=True, at={0: watch})
+    assert seen == [True, False] * 2
 
 
 def test_a_question_waits_for_the_operator_under_load(simulate):
