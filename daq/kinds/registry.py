@@ -90,7 +90,7 @@ def parse_test(text: str, name: str = "the test file", folder: Path = Path()) ->
         raise InputError(
             f'{name}: kind is missing; begin with kind = "lcf", or another of {", ".join(kinds())}'
         )
-    if kind not in kinds():
+    if kind not in _own() and kind not in kinds():
         raise InputError(f'{name}: kind = "{kind}" is not a kind of test; {nearest(str(kind), kinds())}')
     test: Test = document.validate(kind_named(kind).spec, table, name)
     test._source = Source(text, name, folder)
@@ -105,7 +105,8 @@ def recorded_test(record: Record) -> Test:
 
 def as_written(test: Test) -> Test:
     """A test that was made or changed in Python gets a text that says so, and is checked like a file."""
-    if test.kind not in kinds() or type(test) is not kind_named(test.kind).spec:  # no file could describe it
+    known = test.kind in _own() or test.kind in kinds()
+    if not known or type(test) is not kind_named(test.kind).spec:  # no file could describe it
         return test
     text, name, folder = test.source.text, test.source.name, test.source.folder
     was = values_of(parse_test(text, name, folder)) if text else {}

@@ -34,7 +34,11 @@ def explore(seed):
 
 def main(first, end=None):
     with ProcessPoolExecutor() as pool:
-        outcomes = list(pool.map(explore, range(first, end or first + 1)))
+        outcomes = []
+        for outcome in pool.map(explore, range(first, end or first + 1)):
+            outcomes.append(outcome)
+            if not len(outcomes) % 100:
+                print(f"{len(outcomes)} played", flush=True)
     for kind in sorted({outcome[0] for outcome in outcomes}):
         own = [outcome for outcome in outcomes if outcome[0] == kind]
         endings = ", ".join(f"{n} {ending}" for ending, n in Counter(one[1] for one in own).most_common())

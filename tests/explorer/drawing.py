@@ -287,7 +287,7 @@ def _procedure(rng, seed):
     peak_kN = (420 if target_C == 600 else 820) * kN_per_MPa
     unload = {"do": "ramp", "force": "0 kN", "time": f"{10 * slow} s"}
     pace = {"frequency": f"{1 / (24 * slow)} Hz", "cycles": 2}
-    dwell = {"name": "dwell", "do": "dwell", "time": f"{rng.choice((60, 100)) * slow} s"}
+    dwell = {"name": "dwell", "do": "dwell", "time": f"{rng.choice((120, 200)) * slow} s"}
     to_stress = {"do": "ramp", "stress": f"{MPa} MPa", "rate": f"{MPa / 20 / slow} MPa/s"}
     pieces = [
         [{"do": "cycle", "strain_range": ["0.8 %", "1 %"], **pace}],

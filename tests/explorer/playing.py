@@ -164,7 +164,7 @@ class _Director:
         story.commands[-1].start_s, story.tick_s = clock.now(), run.rig.sensors.abilities.lead_s / 2
         story.tick_s = max(story.tick_s, run.plan.tick_s)
         patience_s = (
-            (20 if story.scenario.kind == "procedure" else 3) * story.scenario.lasts_s
+            (40 if story.scenario.kind == "procedure" else 3) * story.scenario.lasts_s
             + 20_000 * bool(run.furnace)
             + 300 * story.tick_s
             + 1000

@@ -24,7 +24,7 @@ from dogbone.drivers.settings import POSITIVE, Seconds, Settings, unit
 
 _RATE_UNITS = {"strain": "1/s", "force": "kN/s", "stress": "MPa/s", "displacement": "mm/s"}
 _RESTORING_S = 10.0
-_ROWS_A_RAMP = 200
+_ROWS_A_STEP = 200
 _ROWS_A_DOUBLING = 20  # of the time in a dwell: relaxation and primary creep are quickest at first
 _SLOWEST_PACE_S = 60.0
 _LONGEST_TICK_S = 30.0
@@ -126,8 +126,10 @@ class Ramp(Step, _Level):
     def needs(self, spec: Test) -> Needs:
         (mode, target, rate), stand = self._command(spec), self._from
         start = stand.level if stand.mode == mode and math.isfinite(stand.level) else 0.0
-        lasts_s = self.time or abs(target - start) / (rate or math.inf) or 1.0
-        scan_s = lasts_s / (200 if self.until else 20)
+        lasts_s = self.time or abs(target - start) / (rate or math.inf)
+        # A short way needs no quicker scans than the whole way from zero.
+        whole_s = self.time or max(abs(target - start), abs(target)) / (rate or math.inf) or _RESTORING_S
+        scan_s = whole_s / (200 if self.until else 20)
         by_force = mode == "force" and not self.until
         return Needs(
             steps=((described(self, f"ramp to {self._level_in_words()}"), lasts_s),),
@@ -157,7 +159,7 @@ class Ramp(Step, _Level):
                 specimen.level = (mode, level)
 
         with context.listening(note_level):
-            await frame.follow([Leg(target, lasts_s, store_s=min(lasts_s / _ROWS_A_RAMP, _SLOWEST_PACE_S))])
+            await frame.follow([Leg(target, lasts_s, store_s=min(lasts_s / _ROWS_A_STEP, _SLOWEST_PACE_S))])
         specimen.level = (mode, target)
         return "level"
 
@@ -203,8 +205,8 @@ class Dwell(Step):
         return step, stand
 
     def needs(self, spec: Test) -> Needs:
-        lasts_s, relaxes = self.time or _OPEN_ENDED_S, self._at.mode != "force"
-        tick_s = min(max(lasts_s / (3600 if relaxes else 200), min(0.25, lasts_s / 10)), _LONGEST_TICK_S)
+        lasts_s = self.time or _OPEN_ENDED_S
+        tick_s = min(max(lasts_s / _ROWS_A_STEP, min(0.25, lasts_s / 10)), _LONGEST_TICK_S)
         return Needs(
             steps=((described(self, f"dwell in {self._at.mode} control"), self.time),),
             scan_s=min(tick_s / 2, 3.0),
@@ -230,7 +232,7 @@ class Dwell(Step):
         try:
             while (left_s := lasts_s - context.elapsed_s()) > 1e-6:
                 spent_s = max(context.elapsed_s(), _ROWS_A_DOUBLING * max(quickest_s, 0.01))
-                context.store_every(min(spent_s / _ROWS_A_DOUBLING, lasts_s / _ROWS_A_RAMP, _SLOWEST_PACE_S))
+                context.store_every(min(spent_s / _ROWS_A_DOUBLING, lasts_s / _ROWS_A_STEP, _SLOWEST_PACE_S))
                 await asyncio.sleep(min(spent_s, left_s))
         finally:
             if not context.held_by_operator:
