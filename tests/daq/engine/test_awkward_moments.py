@@ -96,9 +96,9 @@ def test_a_resume_that_ends_at_once_still_unloads(
     record = killed(warm(), pulled)
     assert aftermath(record).force_kN > 5
     if what == "a stop":
-        monkeypatch.setattr(Bench, "mend", lambda _: None)
+        monkeypatch.setattr(Bench, "clear_faults", lambda _: None)
     else:
-        monkeypatch.setattr(Bench, "mend", lambda bench: bench.furnace.break_thermocouple())
+        monkeypatch.setattr(Bench, "clear_faults", lambda bench: bench.furnace.break_thermocouple())
     at = {0: lambda supervisor, _: supervisor.bookkeeper.handle_command("stop")} if what == "a stop" else {}
     after = aftermath(simulate(record.path, resume=True, at=at, cool_C=90))
     assert (after.force_kN < 0.4, after.heating) == (True, False)
@@ -120,7 +120,7 @@ def test_a_stop_before_the_operator_has_handed_the_frame_over_leaves_it_hot(
 
 def test_a_machine_that_still_stands_tripped_is_not_resumed(warm, killed, simulate, monkeypatch, aftermath):
     record = killed(warm(), pulled)
-    monkeypatch.setattr(Bench, "mend", lambda bench: bench.servo.trip())
+    monkeypatch.setattr(Bench, "clear_faults", lambda bench: bench.servo.trip())
     with pytest.raises(InstrumentError, match="reset it at its console"):
         simulate(record.path, resume=True)
     assert record.status == "interrupted"

@@ -210,10 +210,10 @@ def unbroken(tmp_path_factory):
 
 def test_a_hold_keeps_a_relaxations_strain_and_a_trip_does_not_end_it_by_its_condition(simulate):
     test = procedure(STRETCH, DWELL | {"time": "900 s", "until": "stress < 60 MPa"})
-    held = simulate(test, operator=["hold@300s", "continue@600s"])
-    samples = join(list(held.samples(start_s=290, end_s=620)))
+    held = simulate(test, operator=["hold@700s", "continue@1000s"])
+    samples = join(list(held.samples(start_s=690, end_s=1020)))
     assert samples["strain"] == approx(0.002, rel=0.01)
-    record = simulate(simulate(test, "hydraulics-trip@300s").path, resume=True)
+    record = simulate(simulate(test, "hydraulics-trip@700s").path, resume=True)
     assert record.table("steps")["ended_by"].tolist() == ["level", "time"]
 
 
