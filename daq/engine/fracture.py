@@ -126,7 +126,7 @@ class FractureWatch:
             gone = (
                 travel >= limit_mm and beyond_mm > min(_FAR_MM, (limit_mm - self.borne_mm) / 2) > _PARTED_MM
             )
-            if (mode == "force" and asked_kN > 4 * band_kN) or pulling == 1:
+            if (mode == "force" and (asked_kN > 4 * band_kN or cycle > 0)) or pulling == 1:
                 gone = gone or beyond_mm > self._margin_mm
             if mode == "strain" and cycle > 0 and self._peak_kN:
                 self._free = low, high = min(self._free[0], strain), max(self._free[1], strain)

@@ -301,7 +301,10 @@ def _unfelt(story, until_s):
     force_kN = truth["force_kN"][truth["broken"] == 0][-1]
     steps = [event for event in story.events if event.kind == "step" and event.time_s <= until_s]
     soon = [e.message for e in steps if e.time_s < broke_s + story.scenario.period_s / 4 + story.tick_s][-1]
-    again = any(event.time_s > broke_s and event.message.startswith(MAIN) for event in steps)
+    again = any(
+        one.time_s > broke_s and one.message.startswith(MAIN) and after.time_s - one.time_s > 2 * story.tick_s
+        for one, after in pairwise(steps)
+    )
     return force_kN < 0.1 * story.scenario.peak_kN and not soon.startswith(MAIN) and not again
 
 
