@@ -16,6 +16,7 @@ _JUMP_S = 0.005
 _BREAK_S = 0.05  # force is lost quicker than this at fracture, and slower when the oil pressure goes
 _PARTED_MM = 0.05  # well above the noise of an actuator's transducer
 _FAR_MM = 1.0  # and above what heating adds to a load train that has slack
+_DROPPED_MM = 3.0  # beyond where a steady load was borne at temperature: no runaway furnace adds so much
 _LEAST_FREE_STRAIN = 5e-4
 _NOWHERE = (math.inf, -math.inf)
 
@@ -126,6 +127,7 @@ class FractureWatch:
             gone = (
                 travel >= limit_mm and beyond_mm > min(_FAR_MM, (limit_mm - self.borne_mm) / 2) > _PARTED_MM
             )
+            gone = gone or (self._plan.steady_load and beyond_mm > _DROPPED_MM)
             if (mode == "force" and (asked_kN > 4 * band_kN or cycle > 0)) or pulling == 1:
                 gone = gone or beyond_mm > self._margin_mm
             if mode == "strain" and cycle > 0 and self._peak_kN:

@@ -11,7 +11,7 @@ from .drawing import FAULTS, draw
 from .judging import judge
 from .playing import play
 
-SEEDS = range(225)
+SEEDS = [*range(225), 482, 527, 864, 1079, 2626]  # the last ones each showed a rare fault
 
 
 @pytest.mark.parametrize("seed", SEEDS)
