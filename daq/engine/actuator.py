@@ -262,7 +262,8 @@ class Actuator:
         """One voltage means another thing in each mode, so a small step shows which the controller is in."""
         if resolution := self.driver.abilities.resolution.get(mode, 0.0):
             stiffness = self._run.guard.stiffness
-            elastic = _NUDGE_STRAIN * stiffness["strain"] / stiffness[mode]
+            most_kN = min(_NUDGE_STRAIN * stiffness["strain"], self._run.guard.spans["force_kN"][1] / 2)
+            elastic = most_kN / stiffness[mode]
             count = min(max(int(elastic / resolution), 2), _NUDGE_STEPS)
             step = count * resolution
             asked, made = await self._nudge(mode, step)

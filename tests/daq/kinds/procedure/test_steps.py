@@ -244,3 +244,9 @@ def test_every_phase_can_end_and_none_leaves_the_stop():
         assert state.move("end", Cause("stopped", "")) == bool(triggers)
         assert state.phase == "stopping"
         assert not any(state.move(trigger) for trigger in ("hold", "alarm", "continue", "end"))
+
+
+def test_trying_the_modes_does_not_trip_a_test_in_compression_with_little_room_in_tension(simulate):
+    limits = {"force": ["-30 kN", "0.7 kN"], "strain": ["-2 %", "2 %"], "displacement": ["-5 mm", "5 mm"]}
+    record = simulate(procedure(PULL | {"stress": "-300 MPa"}, STRETCH | {"strain": "-0.1 %"}, limits=limits))
+    assert record.fact("reason") == "the procedure is complete"
